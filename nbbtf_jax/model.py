@@ -1,0 +1,129 @@
+"""The statistical model: which family, which prior, and the prior constants."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+FAMILIES = ("negative_binomial", "poisson", "gaussian", "log_gaussian")
+PRIORS = ("dynamic_horseshoe", "horseshoe", "stochastic_volatility", "random_walk")
+DISPERSIONS = ("integer", "continuous")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """A trend filter. `Model()` is the published negative binomial one.
+
+    Attributes:
+        family: Distribution of a count given its mean.
+        prior: Process for the log-variances h of the trend's increments.
+        order: 2 shrinks towards straight lines, 1 towards flat stretches.
+        dispersion: Prior of the negative binomial r, or a number that fixes it.
+        global_scale: σ_τ. None means 1 for the count families and σ/√T for the Gaussian ones.
+        season: One or more periods, in steps.
+        season_harmonics: Sine and cosine pairs a period. None means all that a period of up to 12
+            steps has, and 3 for a longer one.
+        initial_variance: Prior variance of the first `order` trend values.
+        persistence_prior: (a, b) in (φ + 1)/2 ~ Beta(a, b).
+        dispersion_mean: λ in the integer prior, r ~ Poisson(λ) on r ≥ 1.
+        log_dispersion_prior: (mean, sd) of the continuous prior, a normal on log r.
+        volatility_scale: Scale of the half-normal prior on s, the stochastic volatility's innovation sd.
+        noise_prior: (shape, scale) of the inverse gamma prior on σ², in units of the data's variance.
+        coefficient_scale: Prior sd of a coefficient, per sd of its covariate.
+    """
+
+    family: str = "negative_binomial"
+    prior: str = "dynamic_horseshoe"
+    order: int = 2
+    dispersion: str | float = "integer"
+    global_scale: float | None = None
+    season: float | Sequence[float] | None = None
+    season_harmonics: int | None = None
+    initial_variance: float = 100.0
+    persistence_prior: tuple[float, float] = (10.0, 2.0)
+    dispersion_mean: float = 10.0
+    log_dispersion_prior: tuple[float, float] = (2.0, 2.5)
+    volatility_scale: float = 1.0
+    noise_prior: tuple[float, float] = (0.1, 0.001)
+    coefficient_scale: float = 2.5
+
+    def __post_init__(self) -> None:
+        _require_choice("family", self.family, FAMILIES)
+        _require_choice("prior", self.prior, PRIORS)
+        _require_choice("order", self.order, (1, 2))
+        # Plain Python values make equal models hash alike, and so share compiled code.
+        plain: dict[str, Any] = {"order": int(self.order), "season": _periods(self.season)}
+        for name in ("initial_variance", "dispersion_mean", "volatility_scale", "coefficient_scale"):
+            plain[name] = _number(name, getattr(self, name))
+        for name in ("persistence_prior", "noise_prior"):
+            plain[name] = _pair(name, getattr(self, name))
+        plain["log_dispersion_prior"] = _pair("log_dispersion_prior", self.log_dispersion_prior, -math.inf)
+        if self.global_scale is not None:
+            plain["global_scale"] = _number("global_scale", self.global_scale)
+        if not isinstance(self.dispersion, str):
+            plain["dispersion"] = _number("dispersion (a fixed r)", self.dispersion)
+        elif self.dispersion not in DISPERSIONS:
+            raise ValueError(f"dispersion must be one of {DISPERSIONS} or a number, not {self.dispersion!r}")
+        if self.season_harmonics is not None:
+            if not isinstance(self.season_harmonics, Integral) or self.season_harmonics < 1:
+                raise ValueError(f"season_harmonics must be 1 or more, not {self.season_harmonics!r}")
+            if plain["season"] is None:
+                raise ValueError("season_harmonics needs a season")
+            plain["season_harmonics"] = int(self.season_harmonics)
+        if self.family != "negative_binomial" and self.dispersion != "integer":
+            raise ValueError(
+                f"dispersion={self.dispersion!r} makes no sense with family={self.family!r}: "
+                "only the negative binomial has a dispersion r"
+            )
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+
+def is_gaussian(model: Model) -> bool:
+    """Whether the family has a noise scale σ in place of a count likelihood."""
+    return model.family in ("gaussian", "log_gaussian")
+
+
+def scalar_parameters(model: Model) -> tuple[str, ...]:
+    """Names of the scalars in the model's posterior. A fixed r is among them."""
+    present = {
+        "mu": True,
+        "phi": model.prior in ("dynamic_horseshoe", "stochastic_volatility"),
+        "s": model.prior == "stochastic_volatility",
+        "r": model.family == "negative_binomial",
+        "sigma": is_gaussian(model),
+    }
+    return tuple(name for name, has in present.items() if has)
+
+
+def _require_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if isinstance(value, bool) or value not in choices:
+        raise ValueError(f"{name} must be one of {choices}, not {value!r}")
+
+
+def _number(name: str, value: Any, above: float = 0.0) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < math.inf:
+        bound = f" above {above:g}" if math.isfinite(above) else ""
+        raise ValueError(f"{name} must be a finite number{bound}, not {value!r}")
+    return float(value)
+
+
+def _pair(name: str, value: Any, first_above: float = 0.0) -> tuple[float, float]:
+    try:
+        first, second = value
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be two numbers, not {value!r}") from None
+    return _number(f"{name}[0]", first, first_above), _number(f"{name}[1]", second)
+
+
+def _periods(season: Any) -> tuple[float, ...] | None:
+    if season is None:
+        return None
+    given = [season] if isinstance(season, Real | str) else list(season)
+    periods = tuple(_number("season", period) for period in given)
+    if any(period < 2 for period in periods):
+        raise ValueError(f"a season must be at least 2 steps long, not {min(periods):g}")
+    if len(set(periods)) < len(periods):
+        raise ValueError(f"season lists a period twice: {periods}")
+    return periods or None
