@@ -27,7 +27,14 @@ class Settings:
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
             raise ValueError(f"sampler must be one of {SAMPLERS}, not {self.sampler!r}")
-        least = {"num_chains": 1, "num_warmup": 0, "num_samples": 1, "thinning": 1, "max_sweeps": 1, "seed": 0}
+        least = {
+            "num_chains": 1,
+            "num_warmup": 0,
+            "num_samples": 1,
+            "thinning": 1,
+            "max_sweeps": 1,
+            "seed": 0,
+        }
         for name, minimum in least.items():
             value = getattr(self, name)
             if value is None and name != "seed":
