@@ -1,0 +1,52 @@
+"""What the plots need from the result tables."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+REQUIRED_COLUMNS = {
+    "summary": (
+        *("series", "time", "count", "trend", "trend_lower", "trend_upper"),
+        *("predicted_lower", "predicted_upper", "kappa", "kappa_lower", "kappa_upper", "unshrunk"),
+    ),
+    "diagnostics": ("series", "converged", "rhat", "ess", "sweeps", "note"),
+    "breaks": ("series", "start", "end", "direction", "ratio", "ratio_lower", "ratio_upper"),
+    "forecast": ("series", "time", "predicted", "predicted_lower", "predicted_upper"),
+}
+
+
+def require_columns(**tables: pd.DataFrame | None) -> None:
+    for name, table in tables.items():
+        if table is not None and (absent := [c for c in REQUIRED_COLUMNS[name] if c not in table.columns]):
+            raise ValueError(f"the {name} table has no column {', '.join(map(repr, absent))}")
+
+
+def level_as_text(level: float) -> str:
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, not {level!r}")
+    return f"{100 * level:g}%"
+
+
+def numbers(table: pd.DataFrame, column: str) -> np.ndarray:
+    """A column as float64, with NaN for missing values and for an optional column that is absent."""
+    if column not in table.columns:
+        return np.full(len(table), np.nan)
+    return table[column].to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def flags(table: pd.DataFrame, column: str) -> np.ndarray:
+    return numbers(table, column) == 1
+
+
+def was_fitted(diagnostics: pd.DataFrame) -> np.ndarray:
+    return numbers(diagnostics, "sweeps") > 0
+
+
+def positions(labels: Iterable[object], among: Iterable[object]) -> np.ndarray:
+    """Where each label stands in `among`, or −1."""
+    # Labels may be tuples, which pandas would otherwise take for a MultiIndex.
+    known, wanted = (pd.Index(list(each), dtype=object, tupleize_cols=False) for each in (among, labels))
+    if known.has_duplicates:
+        raise ValueError(f"the series {known[known.duplicated()][0]!r} is listed twice")
+    return known.get_indexer(wanted)
