@@ -1,5 +1,38 @@
 """Locally adaptive Bayesian trends for count time series, in JAX."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from nbbtf_jax.model import Model
 
-__all__ = ["Model"]
+if TYPE_CHECKING:
+    from nbbtf_jax.api import fit
+    from nbbtf_jax.results.diagnostics import ConvergenceWarning
+    from nbbtf_jax.results.fit import Fit
+    from nbbtf_jax.results.loading import load
+
+# Each name's module is imported when the name is first used, so that the command starts fast.
+_HOMES = {
+    "ConvergenceWarning": "results.diagnostics",
+    "Fit": "results.fit",
+    "fit": "api",
+    "load": "results.loading",
+}
+
+__all__ = [
+    "ConvergenceWarning",
+    "Fit",
+    "Model",
+    "fit",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

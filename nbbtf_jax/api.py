@@ -1,0 +1,96 @@
+"""fit: where the data, the sampler and the results meet."""
+
+from contextlib import closing
+from typing import Any
+
+from nbbtf_jax.batches.cluster import check_executor
+from nbbtf_jax.batches.sizes import require_memory_for_results, require_working_memory
+from nbbtf_jax.batches.stream import stream_results
+from nbbtf_jax.batches.work import Job, make_task
+from nbbtf_jax.data import as_panel
+from nbbtf_jax.model import Model
+from nbbtf_jax.results.diagnostics import warn_about
+from nbbtf_jax.results.fit import Fit
+from nbbtf_jax.results.options import Options
+from nbbtf_jax.results.store import MemoryStore, Run
+from nbbtf_jax.sampling.settings import Settings
+
+
+def fit(
+    counts: Any,
+    *,
+    model: Model | None = None,
+    exposure: Any = None,
+    covariates: Any = None,
+    sampler: str = "auto",
+    num_chains: int | None = None,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    thinning: int | None = None,
+    max_sweeps: int | None = None,
+    seed: int = 0,
+    progress: bool = True,
+    keep: str = "draws",
+    executor: Any = None,
+    skip_unusable: bool = False,
+    level: float = Options.level,
+    kappa_cutoff: float = Options.kappa_cutoff,
+    false_discovery_rate: float = Options.false_discovery_rate,
+) -> Fit:
+    """Fit a trend to each series of counts.
+
+    With no run length given, each series runs until it has converged or `max_sweeps` is spent.
+    Series that have not converged raise a ConvergenceWarning, and are marked in the diagnostics.
+
+    Args:
+        counts: A list, an array shaped (time,) or (series, time), a Series, a DataFrame with a column
+            a series, or a DataArray. NaN is a missing count.
+        model: None means `Model()`, the published model.
+        exposure: What the counts are out of, such as population: per series, per step or both.
+        covariates: Regressors, shared or per series.
+        sampler: "auto", or "paper" for the published sweep.
+        num_chains: Chains a series.
+        num_warmup: Sweeps a chain before the first draw.
+        num_samples: Draws kept a chain.
+        thinning: Sweeps a kept draw.
+        max_sweeps: The budget a chain when running until converged.
+        seed: The same seed, settings and input shape give the same draws.
+        progress: Show a progress bar on standard error.
+        keep: "draws", or "summary" to keep only the tables and drop each series' draws at once.
+        executor: A Dask Client, or a concurrent.futures.Executor, to send chunks of series to.
+        skip_unusable: List series that cannot be fitted in the diagnostics, rather than raise.
+        level: Probability of the tables' intervals.
+        kappa_cutoff: A step is unshrunk where κ's posterior mean is below this.
+        false_discovery_rate: For the outliers of each series.
+
+    Raises:
+        ValueError: For bad input, or a request that cannot fit in memory, before any sampling.
+    """
+    model = Model() if model is None else model
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a Model, such as Model(family='poisson'), not {model!r}")
+    settings = Settings(
+        sampler=sampler,
+        num_chains=num_chains,
+        num_warmup=num_warmup,
+        num_samples=num_samples,
+        thinning=thinning,
+        max_sweeps=max_sweeps,
+        seed=seed,
+    )
+    options = Options(level=level, kappa_cutoff=kappa_cutoff, false_discovery_rate=false_discovery_rate)
+    check_executor(executor)
+    panel = as_panel(
+        counts, order=model.order, exposure=exposure, covariates=covariates, skip_unusable=skip_unusable
+    )
+    run = Run(panel, model, settings, options, keep)
+    task = make_task(run, make_tables=keep == "summary")
+    if executor is None:
+        require_working_memory(task, len(panel.time))
+    require_memory_for_results(task, len(panel.names), len(panel.time))
+
+    jobs = [Job(row, run.series(row)) for row in range(len(panel.names))]
+    with closing(stream_results(task, jobs, executor, progress)) as results:
+        store = MemoryStore(results)
+    warn_about(run, store, stacklevel=2)
+    return Fit(run, store)

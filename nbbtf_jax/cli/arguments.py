@@ -1,0 +1,113 @@
+"""The commands and their flags. A flag has the name of the Python field or keyword that it sets."""
+
+import argparse
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from nbbtf_jax.cli.reading import add_reading_flags
+from nbbtf_jax.model import FAMILIES, PRIORS, Model
+from nbbtf_jax.results.options import KEEP, Options
+from nbbtf_jax.sampling.settings import SAMPLERS, Settings
+
+Chosen = TypeVar("Chosen", Model, Settings, Options)
+
+
+def _word_or_number(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+_WHOLE: dict[str, Any] = {"type": int, "metavar": "N"}
+_NUMBER: dict[str, Any] = {"type": float, "metavar": "X"}
+_PAIR: dict[str, Any] = {"type": float, "nargs": 2, "metavar": "X"}
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "family": ("distribution of a count given its mean", {"choices": FAMILIES}),
+    "prior": ("process for the variances of the trend's increments", {"choices": PRIORS}),
+    "order": ("2 shrinks towards straight lines, 1 towards flat stretches", {"type": int, "choices": (1, 2)}),
+    "dispersion": (
+        "integer, continuous, or a number that fixes r",
+        {"type": _word_or_number, "metavar": "R"},
+    ),
+    "global_scale": ("scale of the prior on the typical increment (default: by family)", _NUMBER),
+    "season": ("one or more periods, in steps", {"type": float, "nargs": "+", "metavar": "PERIOD"}),
+    "season_harmonics": ("sine and cosine pairs a period (default: all up to period 12, else 3)", _WHOLE),
+    "initial_variance": ("prior variance of the first trend values", _NUMBER),
+    "persistence_prior": ("a and b of the beta prior on (phi + 1)/2", _PAIR),
+    "dispersion_mean": ("mean of the Poisson prior on an integer r", _NUMBER),
+    "log_dispersion_prior": ("mean and sd of the normal prior on a continuous log r", _PAIR),
+    "volatility_scale": ("scale of the prior on the stochastic volatility's innovation sd", _NUMBER),
+    "noise_prior": ("shape and scale of the prior on a Gaussian family's noise variance", _PAIR),
+    "coefficient_scale": ("prior sd of a coefficient, per sd of its covariate", _NUMBER),
+    "sampler": ("paper is the published sweep", {"choices": SAMPLERS}),
+    "num_chains": ("chains a series", _WHOLE),
+    "num_warmup": ("sweeps a chain before the first draw", _WHOLE),
+    "num_samples": ("draws kept a chain", _WHOLE),
+    "thinning": ("sweeps a kept draw", _WHOLE),
+    "max_sweeps": ("the budget a chain when running until converged", _WHOLE),
+    "seed": ("the same seed gives the same results", _WHOLE),
+    "level": ("probability of the intervals", _NUMBER),
+    "kappa_cutoff": ("a step is unshrunk where kappa's mean is below this", _NUMBER),
+    "false_discovery_rate": ("for the outliers of each series", _NUMBER),
+}
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="nbbtf", description="Trends, intervals and breaks in counts over time."
+    )
+    parser.add_argument("--version", action="version", version=f"nbbtf {version('nbbtf_jax')}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today could become ambiguous when a flag is added.
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    fit = command("fit", "fit the counts in a file; write tables, the posterior and a report")
+    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="folder for the outputs")
+    add_reading_flags(fit)
+    _add_fitting_flags(fit)
+    demo = command("demo", "simulate a few towns, fit them, and write the same outputs and a plot")
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default="nbbtf-demo",
+        metavar="DIR",
+        help="folder for the outputs (default: nbbtf-demo)",
+    )
+    _add_fitting_flags(demo)
+    add_reading_flags(command("read", "print the counts in a file as understood, as CSV"))
+    return parser
+
+
+def chosen(kind: type[Chosen], arguments: argparse.Namespace) -> Chosen:
+    return kind(**{field.name: getattr(arguments, field.name) for field in fields(kind)})
+
+
+def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
+    _add_fields(parser.add_argument_group("model"), Model)
+    run = parser.add_argument_group("run", "With no length given, each series runs until it has converged.")
+    _add_fields(run, Settings)
+    run.add_argument("--keep", choices=KEEP, default="draws", help="summary saves no draws (default: draws)")
+    run.add_argument(
+        "--scheduler", metavar="ADDRESS", help="send the series to this Dask scheduler's workers"
+    )
+    run.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, default=True, help="show a progress bar"
+    )
+    tables = parser.add_argument_group("tables")
+    _add_fields(tables, Options)
+    tables.add_argument("--forecast", **_WHOLE, help="also write forecast.csv, this many steps ahead")
+
+
+def _add_fields(group: Any, kind: type) -> None:
+    for field in fields(kind):
+        purpose, form = _FLAGS[field.name]
+        values = field.default if isinstance(field.default, tuple) else [field.default]
+        shown = "" if field.default is None else f" (default: {' '.join(map(str, values))})"
+        group.add_argument(
+            f"--{field.name.replace('_', '-')}", default=field.default, help=purpose + shown, **form
+        )

@@ -1,0 +1,165 @@
+"""The fit and demo commands."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nbbtf_jax.batches.checkpoints import FolderStore, fingerprint
+from nbbtf_jax.batches.sizes import require_disk_for_run, require_working_memory
+from nbbtf_jax.batches.stream import stream_results
+from nbbtf_jax.batches.work import Job, Task, make_task
+from nbbtf_jax.cli.arguments import chosen
+from nbbtf_jax.cli.cache import use_compilation_cache
+from nbbtf_jax.cli.messages import say
+from nbbtf_jax.cli.outputs import write_forecast, write_outputs, write_plot
+from nbbtf_jax.cli.reading import announce, read_from_flags
+from nbbtf_jax.cli.workspace import Workspace, check_outputs, open_workspace
+from nbbtf_jax.data import Panel, as_panel, future_inputs
+from nbbtf_jax.data.text import plural, quote
+from nbbtf_jax.model import Model
+from nbbtf_jax.results.diagnostics import convergence_note, dispersion_note
+from nbbtf_jax.results.forecast import Future
+from nbbtf_jax.results.options import Options
+from nbbtf_jax.results.store import Run
+from nbbtf_jax.sampling.settings import Settings
+from nbbtf_jax.simulate import simulate_towns
+
+_MOST_SKIPPED_LISTED = 50
+_SECONDS_TO_CONNECT = 15
+
+
+def run_fit(arguments: argparse.Namespace) -> int:
+    model, settings, options = _choices(arguments)
+    check_outputs(arguments.out, arguments.file)
+    table = read_from_flags(arguments)
+    announce(table)
+    panel = as_panel(
+        table.counts,
+        order=model.order,
+        exposure=table.exposure,
+        covariates=table.covariates,
+        skip_unusable=True,
+        unusable=table.unusable,
+    )
+    _list_skipped(panel)
+    panel, future = _split_future(panel, arguments.forecast)
+    title = "Count trends" if arguments.file == "-" else f"Trends in {Path(arguments.file).name}"
+    return _fit_and_write(
+        Run(panel, model, settings, options, arguments.keep), future, arguments, title, table.description
+    )
+
+
+def run_demo(arguments: argparse.Namespace) -> int:
+    model, settings, options = _choices(arguments)
+    check_outputs(arguments.out, None)
+    panel, future = _split_future(as_panel(simulate_towns(), order=model.order), arguments.forecast)
+    description = f"Simulated weekly outages in {len(panel.names)} towns, with drift and storms."
+    say(description)
+    run = Run(panel, model, settings, options, arguments.keep)
+    return _fit_and_write(run, future, arguments, "Trends in simulated towns", description)
+
+
+def _choices(arguments: argparse.Namespace) -> tuple[Model, Settings, Options]:
+    if arguments.forecast is not None and arguments.forecast < 1:
+        raise ValueError(f"--forecast must be 1 or more steps, not {arguments.forecast}")
+    return chosen(Model, arguments), chosen(Settings, arguments), chosen(Options, arguments)
+
+
+def _fit_and_write(
+    run: Run, future: Future | None, arguments: argparse.Namespace, title: str, description: str
+) -> int:
+    use_compilation_cache()
+    task = make_task(run, make_tables=True)
+    if arguments.scheduler is None:
+        require_working_memory(task, len(run.panel.time))
+    with open_workspace(arguments.out, fingerprint(run, task, future)) as workspace:
+        store = _fit_remaining(run, task, future, workspace, arguments)
+        write_outputs(workspace.staged, run, store, title, description)
+        if future is not None:
+            write_forecast(workspace.staged, run, store, future.steps)
+        if arguments.command == "demo":
+            write_plot(workspace.staged, run, store, arguments.forecast)
+        written = workspace.publish()
+    for kind, note in (("Warning", convergence_note(run, store)), ("Note", dispersion_note(run, store))):
+        if note:
+            say(f"{kind}: {note.rstrip('.')}.")
+    converged = sum(store.verdict(row).converged for row in range(len(run.panel.names)))
+    say(f"{converged:,} of {len(run.panel.names):,} series converged.")
+    say(f"Wrote to {arguments.out}: {', '.join(written)}.")
+    return 0
+
+
+def _fit_remaining(
+    run: Run, task: Task, future: Future | None, workspace: Workspace, arguments: argparse.Namespace
+) -> FolderStore:
+    store, total = FolderStore(workspace.checkpoints), len(run.panel.names)
+    jobs = [Job(row, run.series(row), future and future.of(row)) for row in range(total) if row not in store]
+    if len(jobs) < total:
+        say(f"Resuming: {total - len(jobs):,} of {total:,} series were already fitted.")
+    elif workspace.has_other_runs():
+        say(
+            f"The unfinished run in {workspace.out} had other input or settings, or another version, so this "
+            "one starts afresh. That work is kept until a run there finishes."
+        )
+    steps = len(run.panel.time) + (future.steps if future else 0)
+    require_disk_for_run(task, total, len(jobs), steps, workspace.out)
+    with (
+        _connect(arguments.scheduler if jobs else None) as client,
+        closing(stream_results(task, jobs, client, arguments.progress, total - len(jobs))) as results,
+    ):
+        for row, result in results:
+            store.add(row, result)
+    return store
+
+
+def _list_skipped(panel: Panel) -> None:
+    for name, reason in list(panel.skipped.items())[:_MOST_SKIPPED_LISTED]:
+        say(f"Skipped series {quote(name)}: {reason}.")
+    if len(panel.skipped) > _MOST_SKIPPED_LISTED:
+        say(f"Skipped {len(panel.skipped) - _MOST_SKIPPED_LISTED:,} more; diagnostics.csv lists them all.")
+
+
+def _split_future(panel: Panel, steps: int | None) -> tuple[Panel, Future | None]:
+    """Future exposure and covariates come from the file's last steps, which have no counts."""
+    if steps is None:
+        return panel, None
+    varying_exposure = panel.exposure is not None and np.ptp(panel.exposure, axis=1).any()
+    if panel.covariates is None and not varying_exposure:
+        return panel, Future(steps, *future_inputs(panel, steps))
+    end = 1 + int(np.flatnonzero(~np.isnan(panel.counts).all(axis=0))[-1])
+    if len(panel.time) - end < steps:
+        needed = "exposure" if panel.covariates is None else "covariates"
+        raise ValueError(
+            f"--forecast {steps} needs the future {needed}: "
+            f"end the file with {plural(steps, 'step')} that give them and leave the count empty; "
+            f"it ends with {len(panel.time) - end:,}"
+        )
+
+    def cut(part: slice) -> dict[str, Any]:
+        given = {"exposure": panel.exposure, "covariates": panel.covariates}
+        return {name: None if values is None else values[:, part] for name, values in given.items()}
+
+    past = replace(panel, time=panel.time[:end], counts=panel.counts[:, :end], **cut(slice(end)))
+    return past, Future(steps, **cut(slice(end, end + steps)))
+
+
+@contextmanager
+def _connect(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install nbbtf_jax[dask]") from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client

@@ -1,0 +1,80 @@
+"""The output folder, and the hidden one inside it where work is kept until every output is ready."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import filelock
+
+from nbbtf_jax.cli.messages import say
+from nbbtf_jax.results.files import flush
+
+PROGRESS = ".nbbtf-progress"
+OUTPUTS = (
+    *(f"{table}.csv" for table in ("trend", "diagnostics", "breaks", "outliers", "effects", "forecast")),
+    "posterior.nc",
+    "report.html",
+    "trend.png",
+)
+
+
+class Workspace:
+    def __init__(self, out: Path, fingerprint: str) -> None:
+        self.out = out
+        self.checkpoints = out / PROGRESS / f"run-{fingerprint}"
+        self.staged = out / PROGRESS / "staged"
+
+    def has_other_runs(self) -> bool:
+        runs = self.checkpoints.parent.glob("run-*/*.npz")
+        return any(path.parent != self.checkpoints for path in runs)
+
+    def publish(self) -> list[str]:
+        """Move the staged files into place, and drop the work that led to them."""
+        files = sorted(self.staged.iterdir())
+        for path in files:
+            flush(path)
+        for path in files:
+            path.replace(self.out / path.name)
+        for folder in self.checkpoints.parent.glob("run-*"):
+            shutil.rmtree(folder)
+        written = [path.name for path in files]
+        if stale := [name for name in OUTPUTS if name not in written and (self.out / name).exists()]:
+            say(f"Warning: not from this run, and left as found in {self.out}: {', '.join(stale)}.")
+        return written
+
+
+@contextmanager
+def open_workspace(out: Path, fingerprint: str) -> Iterator[Workspace]:
+    workspace, progress = Workspace(out, fingerprint), out / PROGRESS
+    lock = filelock.FileLock(progress / "lock")  # the system releases it when a process is killed
+    try:
+        progress.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise ValueError(f"another nbbtf is writing to {out}: wait for it, or choose another --out") from None
+    except OSError as error:
+        raise ValueError(f"--out {out} is not a folder that can be written to: {error.strerror}") from None
+    try:
+        shutil.rmtree(workspace.staged, ignore_errors=True)
+        workspace.staged.mkdir()
+        yield workspace
+    except BaseException as error:
+        if any(workspace.checkpoints.glob("*.npz")):
+            error.add_note("The finished series are kept: run the same command again to go on.")
+        raise
+    finally:
+        shutil.rmtree(workspace.staged, ignore_errors=True)
+        with suppress(OSError):
+            workspace.checkpoints.rmdir()
+        lock.release()
+        if not any(progress.glob("run-*")):
+            shutil.rmtree(progress, ignore_errors=True)
+
+
+def check_outputs(out: Path, source: str | None) -> None:
+    for path in (out / name for name in OUTPUTS):
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder, where a file must go: choose another --out")
+        if source is not None and path.exists() and Path(source).exists() and path.samefile(source):
+            raise ValueError(f"the output {path} would replace the input: choose another --out")

@@ -1,0 +1,72 @@
+"""Effects of covariates, in their own units, and of each phase of a season."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from nbbtf_jax.design import covariate_scaling, season_columns
+from nbbtf_jax.model import Model
+from nbbtf_jax.results.families import exp
+from nbbtf_jax.results.intervals import Columns, interval, join
+from nbbtf_jax.results.posterior import Posterior
+
+
+def natural_coefficients(posterior: Posterior) -> np.ndarray:
+    """(coefficient, draw), with a covariate's coefficient per unit of it rather than per sd."""
+    coefficients = posterior.coefficients.copy()
+    if posterior.data.covariates is not None:
+        unit = covariate_scaling(posterior.data.covariates)[1]
+        coefficients[: len(unit)] /= unit[:, None]
+    return coefficients
+
+
+def find_effects(posterior: Posterior, level: float) -> Columns:
+    """Rows in the order of `effect_labels`. The Gaussian family's effects add; the others' multiply."""
+    additive = posterior.model.family == "gaussian"
+    name = "difference" if additive else "ratio"
+    coefficients = natural_coefficients(posterior)
+    used = 0 if posterior.data.covariates is None else posterior.data.covariates.shape[1]
+    pieces = [interval(name, coefficients[:used], level)]
+    for period, waves in season_columns(posterior.model, np.arange(posterior.length)).items():
+        own = coefficients[used : used + waves.shape[1]]
+        used += len(own)
+        for phases in posterior.blocks(_num_phases(period, posterior.length)):
+            pieces.append(interval(name, waves[phases] @ own, level))
+    return {column: values if additive else exp(values) for column, values in join(pieces).items()}
+
+
+def effect_labels(model: Model, covariate_names: tuple[str, ...], time: pd.Index) -> dict[str, list[str]]:
+    effects, phases = list(covariate_names), [""] * len(covariate_names)
+    for period in season_columns(model, np.arange(0)):
+        names = _phase_names(time, period)
+        effects += [f"season {period:g}"] * len(names)
+        phases += names
+    return {"effect": effects, "phase": phases}
+
+
+def coefficient_names(model: Model, covariate_names: tuple[str, ...]) -> list[str]:
+    seasons = season_columns(model, np.arange(0)).items()
+    waves = [
+        f"season {period:g} wave {k + 1}" for period, columns in seasons for k in range(columns.shape[1])
+    ]
+    return [*covariate_names, *waves]
+
+
+def _num_phases(period: float, length: int) -> int:
+    return min(math.floor(period), length)
+
+
+def _phase_names(time: pd.Index, period: float) -> list[str]:
+    """Calendar names where the period is a day, a week or a year; else steps into the cycle."""
+    count = _num_phases(period, len(time))
+    dates = time.to_timestamp() if isinstance(time, pd.PeriodIndex) else time
+    if isinstance(dates, pd.DatetimeIndex):
+        days = period * ((dates[-1] - dates[0]) / pd.Timedelta(days=1)) / (len(dates) - 1)
+        formats = {1: ["%H:%M"], 7: ["%A", "%A %H:%M"], 365.25: ["%B", "%b %d"]}
+        for cycle, candidates in formats.items():
+            for candidate in candidates if math.isclose(days, cycle, rel_tol=0.05) else []:
+                names = dates[:count].strftime(candidate)
+                if names.is_unique:
+                    return list(names)
+    return [f"step {k}" for k in range(count)]

@@ -1,0 +1,79 @@
+"""Forecasts: each posterior draw carried forward under the prior, then a count drawn at each step."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nbbtf_jax.design import covariate_scaling, season_columns
+from nbbtf_jax.results.families import exp
+from nbbtf_jax.results.intervals import Columns, interval, join
+from nbbtf_jax.results.posterior import Posterior
+from nbbtf_jax.results.summary import times_exposure
+
+OVERFLOW_NOTE = "inf stands for a value too large to represent as a count (2^63 or more)"
+
+
+class Future(NamedTuple):
+    """For one series, or with a leading axis for all the rows of a run."""
+
+    steps: int
+    exposure: np.ndarray | None = None  # (steps,)
+    covariates: np.ndarray | None = None  # (steps, covariate)
+
+    def of(self, row: int) -> "Future":
+        given = (None if values is None else values[row] for values in (self.exposure, self.covariates))
+        return Future(self.steps, *given)
+
+
+def forecast(posterior: Posterior, future: Future, level: float) -> Columns:
+    rows = []
+    for rate, counts in simulate(posterior, future):
+        rows.append(
+            interval("rate", rate[None], level) | interval("predicted", counts[None], level, whole=True)
+        )
+    columns = join(rows)
+    rate_columns = {name: columns.pop(name) for name in ("rate", "rate_lower", "rate_upper")}
+    trend = {
+        name.replace("rate", "trend"): times_exposure(values, future.exposure)
+        for name, values in rate_columns.items()
+    }
+    return trend | columns | ({} if future.exposure is None else rate_columns)
+
+
+def simulate(posterior: Posterior, future: Future) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each step, draws of the mean per unit of exposure and of the count.
+
+    A longer forecast starts with the same draws as a shorter one.
+    """
+    rng = posterior.rng("forecast")
+    previous, theta = posterior.theta(slice(-2, None))
+    slope, h = theta - previous, posterior.h(slice(-1, None))[0]
+    mu, phi = posterior.scalars["mu"], posterior.scalars.get("phi", 0.0)
+    with np.errstate(divide="ignore"):
+        offsets = np.zeros(future.steps) if future.exposure is None else np.log(future.exposure)
+    for design, offset in zip(_future_design(posterior, future), offsets, strict=True):
+        h = mu + phi * (h - mu) + _innovations(posterior, rng)
+        increment = exp(h / 2) * rng.standard_normal(len(h))
+        slope = slope + increment if posterior.model.order == 2 else increment
+        theta = theta + slope
+        log_rate = theta + design @ posterior.coefficients
+        yield posterior.family.mean(log_rate), posterior.family.sample(rng, log_rate + offset)
+
+
+def _innovations(posterior: Posterior, rng: np.random.Generator) -> np.ndarray:
+    size = posterior.num_draws
+    if posterior.model.prior == "random_walk":
+        return np.zeros(size)
+    if posterior.model.prior == "stochastic_volatility":
+        return posterior.scalars["s"] * rng.standard_normal(size)
+    return np.log(rng.standard_cauchy(size) ** 2)
+
+
+def _future_design(posterior: Posterior, future: Future) -> np.ndarray:
+    columns = [np.empty((future.steps, 0))]
+    if posterior.data.covariates is not None:
+        reference, unit = covariate_scaling(posterior.data.covariates)
+        columns.append((future.covariates - reference) / unit)
+    columns += season_columns(posterior.model, posterior.length + np.arange(future.steps)).values()
+    return np.hstack(columns)

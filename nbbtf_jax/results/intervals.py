@@ -1,0 +1,83 @@
+"""Medians, equal-tailed intervals and simultaneous bands of draws, which lie along the last axis."""
+
+import math
+
+import numpy as np
+
+Columns = dict[str, np.ndarray]
+# Bounds on the band's work. Where they bind, it is wider than it need be.
+_MOST_TAIL_VALUES = 4_000_000
+_MOST_RANKS = 512
+
+
+def interval(name: str, values: np.ndarray, level: float, *, whole: bool = False) -> Columns:
+    """The columns name (the median), name_lower and name_upper."""
+    if whole and values.max(initial=0) < 2**24:
+        values = values.astype(np.float32)  # exact, and sorts twice as fast
+    return sorted_interval(name, np.sort(values), level, whole=whole)
+
+
+def sorted_interval(name: str, ordered: np.ndarray, level: float, *, whole: bool = False) -> Columns:
+    pick = _order_statistic if whole else quantile
+    shares = {name: 0.5, f"{name}_lower": (1 - level) / 2, f"{name}_upper": (1 + level) / 2}
+    return {column: pick(ordered, share) for column, share in shares.items()}
+
+
+def quantile(ordered: np.ndarray, share: float) -> np.ndarray:
+    """As np.quantile, of sorted values that may be infinite."""
+    place = share * (ordered.shape[-1] - 1)
+    below, above = (ordered[..., edge(place)].astype(float) for edge in (math.floor, math.ceil))
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, below + (place % 1) * (above - below))
+
+
+def _order_statistic(ordered: np.ndarray, share: float) -> np.ndarray:
+    return ordered[..., max(math.ceil(round(share * ordered.shape[-1], 6)) - 1, 0)].astype(float)
+
+
+def join(pieces: list[Columns]) -> Columns:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+class SimultaneousBand:
+    """A band that holds the whole curve, gathered over blocks of time.
+
+    It runs from the k-th lowest to the k-th highest draw at every step, with the largest k at which
+    `level` of the draws lie inside the band of the other draws. Where even the envelope (k = 1) of
+    the others holds too few, it is stretched about the median until it holds enough.
+    """
+
+    def __init__(self, length: int, num_draws: int, level: float) -> None:
+        self._allowed_outside = math.floor(round((1 - level) * num_draws, 6))
+        ranks = min(self._allowed_outside // 2 + 2, max(_MOST_TAIL_VALUES // length, 2), _MOST_RANKS)
+        self._ranks = min(ranks, num_draws)
+        self._depth = np.full(num_draws, self._ranks)  # how many draws are beyond each, where fewest are
+        self._stretch = np.ones(num_draws)  # what the others' envelope needs to hold each draw
+        self._blocks: list[Columns] = []
+
+    def add(self, values: np.ndarray) -> np.ndarray:
+        """Take in a block (time, draw), and return it sorted."""
+        ordered = np.sort(values)
+        block = {"median": quantile(ordered, 0.5)}
+        for side, direction, beyond in (("low", 1, np.less), ("high", -1, np.greater)):
+            block[side] = tail = ordered[:, ::direction][:, : self._ranks].copy()
+            steps, draws = np.divmod(np.flatnonzero(beyond(values, tail[:, -1:])), values.shape[1])
+            ranks = beyond(tail[steps], values[steps, draws, None]).sum(axis=1)
+            np.minimum.at(self._depth, draws, ranks)
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                reach = tail[:, :2] - block["median"][:, None]
+                stretch = reach[:, 0] / reach[:, -1]
+            np.fmax.at(self._stretch, draws[ranks == 0], stretch[steps[ranks == 0]])
+        self._blocks.append(block)
+        return ordered
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        tails = join(self._blocks)
+        depth = int(np.sort(self._depth)[min(self._allowed_outside, len(self._depth) - 1)])
+        if depth > 0:
+            return tails["low"][:, depth - 1], tails["high"][:, depth - 1]
+        extra = np.sort(self._stretch)[-1 - self._allowed_outside] - 1
+        with np.errstate(invalid="ignore", over="ignore"):
+            low, high = (tails[side][:, 0] for side in ("low", "high"))
+            stretched = [edge + extra * (edge - tails["median"]) for edge in (low, high)]
+        return np.fmin(low, stretched[0]), np.fmax(high, stretched[1])

@@ -1,0 +1,107 @@
+"""Two-sided leave-one-out tail probabilities, and which of them are discoveries.
+
+Reweighting the draws by 1/p(count | draw) leaves a count out, but only if some draws ignore it. At a
+real outlier none does: the trend spikes to meet it, and the count looks ordinary. So the count is also
+predicted from the trend at its neighbours. Each estimate errs on the high side where it fails, and the
+smaller is reported.
+"""
+
+import numpy as np
+from scipy import special
+
+from nbbtf_jax.results.families import Family, exp, make_family
+from nbbtf_jax.results.intervals import Columns, join, quantile
+from nbbtf_jax.results.posterior import Posterior
+
+_EXACT_BELOW = 0.025  # a one-sided tail this small is computed, not counted from simulated draws
+_NODES = np.linspace(-6, 6, 49)
+_NODE_WEIGHTS = special.softmax(-(_NODES**2) / 2)
+_DRAWS_FOR_SPREAD = 400
+_ONE_SD = float(special.ndtr(-1))
+_CAUTIOUS = {"r": 0.1, "sigma": 0.9}  # quantiles on the noisy side, which dominates a tail
+
+
+def reweighted_tails(
+    family: Family, counts: np.ndarray, predictor: np.ndarray, predicted: np.ndarray
+) -> np.ndarray:
+    """By truncated importance sampling, for counts (time,) and draws (time, draw). NaN where missing."""
+    tails = np.full(len(counts), np.nan)
+    seen = ~np.isnan(counts)
+    y, predictor, predicted = counts[seen, None], predictor[seen], predicted[seen]
+    log_probability = family.log_probability(y, predictor)
+    weights = np.exp(log_probability.min(axis=1, keepdims=True) - log_probability)
+    weights = np.minimum(weights, weights.mean(axis=1, keepdims=True) * np.sqrt(weights.shape[1]))
+    weights /= weights.sum(axis=1, keepdims=True)
+    sides = []
+    for beyond, exact in ((predicted >= y, family.at_least), (predicted <= y, family.at_most)):
+        tail = (weights * beyond).sum(axis=1)
+        small = tail < _EXACT_BELOW
+        tail[small] = (weights[small] * exact(y[small], predictor[small])).sum(axis=1)
+        sides.append(tail)
+    tails[seen] = np.minimum(2 * np.minimum(*sides), 1)
+    return tails
+
+
+def neighbour_tails(posterior: Posterior) -> np.ndarray:
+    """From an even mixture of the trend carried on from the left and carried back from the right.
+
+    At a lasting jump one side predicts the count, so it is no outlier. The first and last counts have
+    one side only, and cannot be told from a break: they get 1, as do missing ones.
+    """
+    series, order = posterior.series, posterior.model.order
+    seen = np.flatnonzero(~np.isnan(series.counts))
+    trend = _spread(posterior.thinned(_DRAWS_FOR_SPREAD))
+    cautious = {
+        name: np.quantile(values, _CAUTIOUS.get(name, 0.5)) for name, values in posterior.scalars.items()
+    }
+    family = make_family(posterior.model.family, cautious)
+    effect = series.offset + series.design @ posterior.coefficients.mean(axis=1)
+    deviations = posterior.coefficients - posterior.coefficients.mean(axis=1, keepdims=True)
+    covariance = deviations @ deviations.T / posterior.num_draws
+    effect_variance = np.sum(series.design @ covariance * series.design, axis=1)
+
+    inner = np.arange(1, len(seen) - 1)
+    steps = seen[inner]
+    centres, wander, anchors = [], [], []
+    for side in (-1, 1):
+        anchor, second, third = (seen[np.clip(inner + side * k, 0, len(seen) - 1)] for k in (1, 2, 3))
+        distance = np.abs(steps - anchor)
+        # The slope is taken one count further out, where a spike has not bent it.
+        slope = (trend["median"][second] - trend["median"][third]) / np.maximum(np.abs(second - third), 1)
+        centres.append(trend["median"][anchor] + (order - 1) * slope * distance + effect[steps])
+        increment = np.clip(anchor - order if side < 0 else anchor, 0, posterior.length - order - 1)
+        wander.append(order * trend["increment_variance"][increment] * distance ** (2.0 * order - 1))
+        anchors.append(anchor)
+    high = trend["median"][steps] + effect[steps] > np.mean(centres, axis=0)
+
+    counts = series.counts[steps, None]
+    at_least, at_most = np.zeros((2, len(steps)))
+    for centre, variance, anchor in zip(centres, wander, anchors, strict=True):
+        # A spike drags its neighbours' draws one way, so their spread is read from the other.
+        spread = np.where(high, trend["below"][anchor], trend["above"][anchor])
+        nodes = centre[:, None] + np.sqrt(spread**2 + variance + effect_variance[steps])[:, None] * _NODES
+        at_least += family.at_least(counts, nodes) @ _NODE_WEIGHTS
+        at_most += family.at_most(counts, nodes) @ _NODE_WEIGHTS
+    tails = np.ones(posterior.length)
+    tails[steps] = np.minimum(at_least, at_most)  # the mixture's half and the two sides' double cancel
+    return tails
+
+
+def discoveries(tails: np.ndarray, false_discovery_rate: float) -> np.ndarray:
+    """Benjamini and Hochberg's rule over the tail probabilities that are not NaN."""
+    ordered = np.sort(tails[~np.isnan(tails)])
+    passing = ordered[ordered * len(ordered) <= false_discovery_rate * np.arange(1, len(ordered) + 1)]
+    return tails <= passing.max(initial=-1)
+
+
+def _spread(posterior: Posterior) -> Columns:
+    """θ's median and its distance to one sd either way, and each increment's median variance."""
+    pieces = []
+    for steps in posterior.blocks(posterior.length):
+        theta = np.sort(posterior.theta(steps))
+        low, median, high = (quantile(theta, share) for share in (_ONE_SD, 0.5, 1 - _ONE_SD))
+        variance = exp(quantile(np.sort(posterior.h(steps)), 0.5))
+        pieces.append(
+            {"median": median, "below": median - low, "above": high - median, "increment_variance": variance}
+        )
+    return join(pieces)

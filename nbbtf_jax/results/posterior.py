@@ -1,0 +1,110 @@
+"""The draws of one series beside its data, served in blocks of time so that memory stays bounded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nbbtf_jax.design import Series, build_series
+from nbbtf_jax.model import Model, scalar_parameters
+from nbbtf_jax.results.families import Family, exp, make_family
+
+_BLOCK_VALUES = 2**16  # small enough to stay in the processor's cache
+_STREAMS = ("predictive", "forecast")
+
+Steps = slice | np.ndarray
+
+
+class SeriesInput(NamedTuple):
+    """One series as the user gave it."""
+
+    position: int  # in the input, skipped series included
+    counts: np.ndarray  # (time,)
+    exposure: np.ndarray | None = None  # (time,)
+    covariates: np.ndarray | None = None  # (time, covariate)
+
+    def build(self, model: Model) -> Series:
+        return build_series(self.counts, model, self.exposure, self.covariates)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Arrays that it returns are float64 and shaped (time, draw), with the chains pooled."""
+
+    model: Model
+    data: SeriesInput
+    draws: dict[str, np.ndarray]
+    seed: int
+
+    @cached_property
+    def series(self) -> Series:
+        return self.data.build(self.model)
+
+    @property
+    def length(self) -> int:
+        return len(self.data.counts)
+
+    @property
+    def num_draws(self) -> int:
+        return self.draws["mu"].size
+
+    @cached_property
+    def scalars(self) -> dict[str, np.ndarray]:
+        return {name: self.draws[name].ravel().astype(float) for name in scalar_parameters(self.model)}
+
+    @cached_property
+    def family(self) -> Family:
+        return make_family(self.model.family, self.scalars)
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """(coefficient, draw)"""
+        has_design = "coefficients" in self.draws
+        return self._take("coefficients", slice(None)) if has_design else np.empty((0, self.num_draws))
+
+    def blocks(self, length: int) -> Iterator[slice]:
+        size = max(_BLOCK_VALUES // self.num_draws, 16)
+        return (slice(start, min(start + size, length)) for start in range(0, length, size))
+
+    def theta(self, steps: Steps) -> np.ndarray:
+        return self._take("theta", steps)
+
+    def h(self, increments: Steps) -> np.ndarray:
+        return self._take("h", increments)
+
+    def kappa(self, increments: Steps) -> np.ndarray:
+        """Only the Gaussian family's increments have units, those of σ."""
+        noise = self.scalars["sigma"] ** 2 if self.model.family == "gaussian" else 1.0
+        return noise / (noise + exp(self.h(increments)))
+
+    def rounded(self, values: np.ndarray) -> np.ndarray:
+        """In the draws' own precision, which sorts faster."""
+        return values.astype(self.draws["theta"].dtype, copy=False)
+
+    def thinned(self, most: int) -> "Posterior":
+        every = -(-self.num_draws // most)
+        pooled = {name: values.reshape(1, -1, *values.shape[2:]) for name, values in self.draws.items()}
+        return replace(self, draws={name: values[:, ::every] for name, values in pooled.items()})
+
+    def with_effects(self, theta: np.ndarray, steps: Steps) -> np.ndarray:
+        return theta + self.series.design[steps] @ self.coefficients if len(self.coefficients) else theta
+
+    def predictor(self, steps: Steps) -> np.ndarray:
+        return self.with_effects(self.theta(steps), steps) + self.series.offset[steps, None]
+
+    def predict(self, rng: np.random.Generator, predictor: np.ndarray, steps: Steps) -> np.ndarray:
+        counts = self.family.sample(rng, predictor)
+        if self.data.exposure is not None:
+            counts[self.data.exposure[steps] == 0] = 0
+        return counts
+
+    def rng(self, stream: str) -> np.random.Generator:
+        """Depends on the seed and the series' position alone, as its draws do."""
+        key = (self.data.position, _STREAMS.index(stream))
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def _take(self, name: str, steps: Steps) -> np.ndarray:
+        values = self.draws[name]
+        return np.array(values.reshape(self.num_draws, -1)[:, steps].T, float, order="C")

@@ -1,0 +1,87 @@
+"""What a run was, and where the results for its series are kept."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+from nbbtf_jax.data import Panel
+from nbbtf_jax.model import Model
+from nbbtf_jax.results.breaks import find_breaks
+from nbbtf_jax.results.effects import find_effects
+from nbbtf_jax.results.intervals import Columns
+from nbbtf_jax.results.options import KEEP, Options
+from nbbtf_jax.results.posterior import Posterior, SeriesInput
+from nbbtf_jax.results.summary import summarise
+from nbbtf_jax.sampling.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Everything that decides a fit's results. A series' `row` is its index in the panel."""
+
+    panel: Panel
+    model: Model
+    settings: Settings
+    options: Options
+    keep: str
+
+    def __post_init__(self) -> None:
+        if self.keep not in KEEP:
+            raise ValueError(f"keep must be one of {KEEP}, not {self.keep!r}")
+
+    @cached_property
+    def positions(self) -> list[int]:
+        """Each row's place in the input, so that skipping a series changes no other's draws."""
+        return [k for k, name in enumerate(self.panel.all_names) if name not in self.panel.skipped]
+
+    def series(self, row: int) -> SeriesInput:
+        arrays = (self.panel.exposure, self.panel.covariates)
+        exposure, covariates = (None if values is None else values[row] for values in arrays)
+        return SeriesInput(self.positions[row], self.panel.counts[row], exposure, covariates)
+
+
+class Verdict(NamedTuple):
+    """How the sampling of one series went, in plain Python values."""
+
+    converged: bool
+    rhat: float
+    ess: float
+    sweeps: int
+    note: str
+    scalars: dict[str, float]  # rhat_mu, ess_mu, ...
+    r_prior_binds: bool
+
+
+class SeriesResult(NamedTuple):
+    """Parts that were dropped, or are not yet computed, are empty."""
+
+    verdict: Verdict
+    parts: dict[str, Columns]  # draws, stats, summary, breaks, effects, forecast
+
+
+class Store(Protocol):
+    def verdict(self, row: int) -> Verdict: ...
+
+    def read(self, row: int, part: str) -> Columns:
+        """One of SeriesResult's parts; empty if it is not held."""
+
+
+class MemoryStore:
+    def __init__(self, results: Iterable[tuple[int, SeriesResult]]) -> None:
+        self._results = dict(results)
+
+    def verdict(self, row: int) -> Verdict:
+        return self._results[row].verdict
+
+    def read(self, row: int, part: str) -> Columns:
+        return self._results[row].parts.get(part, {})
+
+
+def tabulate(posterior: Posterior, options: Options) -> dict[str, Columns]:
+    summary = summarise(posterior, options)
+    return {
+        "summary": summary,
+        "breaks": find_breaks(posterior, summary["kappa"], options),
+        "effects": find_effects(posterior, options.level),
+    }

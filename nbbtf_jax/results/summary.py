@@ -1,0 +1,85 @@
+"""The summary of one series: a row a step."""
+
+import numpy as np
+
+from nbbtf_jax.model import is_gaussian
+from nbbtf_jax.results.families import exp
+from nbbtf_jax.results.intervals import Columns, SimultaneousBand, interval, join, sorted_interval
+from nbbtf_jax.results.options import Options
+from nbbtf_jax.results.outliers import discoveries, neighbour_tails, reweighted_tails
+from nbbtf_jax.results.posterior import Posterior
+from nbbtf_jax.sampling.settings import MEAN_FLOOR
+
+
+def summarise(posterior: Posterior, options: Options) -> Columns:
+    level, exposure = options.level, posterior.data.exposure
+    band = SimultaneousBand(posterior.length, posterior.num_draws, level)
+    rng = posterior.rng("predictive")
+    rates, underlying, predictions, tails = [], [], [], []
+    for steps in posterior.blocks(posterior.length):
+        theta = posterior.theta(steps)
+        log_rate = posterior.with_effects(theta, steps)
+        rates.append(sorted_interval("rate", band.add(posterior.family.mean(log_rate)), level))
+        if len(posterior.coefficients):
+            underlying.append(interval("underlying", posterior.family.mean(theta), level))
+        predictor = log_rate + posterior.series.offset[steps, None]
+        predicted = posterior.predict(rng, predictor, steps)
+        predictions.append(interval("predicted", predicted, level, whole=True))
+        tails.append(reweighted_tails(posterior.family, posterior.series.counts[steps], predictor, predicted))
+
+    rate, prediction, kappa = join(rates), join(predictions), shrinkage(posterior, level)
+    lower, upper = band.bounds()
+    if not is_gaussian(posterior.model):
+        lower = np.maximum(lower, 0)  # stretching may pass zero, which the mean cannot
+    optional = {"simultaneous_lower": lower, "simultaneous_upper": upper}
+    optional |= join(underlying) if underlying else {}
+    tail = np.minimum(np.concatenate(tails), neighbour_tails(posterior))
+    return {
+        "count": posterior.data.counts,
+        **{name.replace("rate", "trend"): times_exposure(values, exposure) for name, values in rate.items()},
+        "predicted_lower": prediction["predicted_lower"],
+        "predicted_upper": prediction["predicted_upper"],
+        **kappa,
+        "unshrunk": kappa["kappa"] < options.kappa_cutoff,
+        **_growth(posterior, level),
+        "tail_probability": tail,
+        "outlier": discoveries(tail, options.false_discovery_rate),
+        **{name: times_exposure(values, exposure) for name, values in optional.items()},
+        **({} if exposure is None else rate),
+    }
+
+
+def shrinkage(posterior: Posterior, level: float) -> Columns:
+    """κ's mean and interval at each step; NaN before the first increment."""
+    pieces = []
+    for increments in posterior.blocks(posterior.length - posterior.model.order):
+        kappa = posterior.kappa(increments)
+        pieces.append(interval("kappa", posterior.rounded(kappa), level) | {"kappa": kappa.mean(axis=1)})
+    return _pad(join(pieces), posterior.model.order)
+
+
+def times_exposure(rate: np.ndarray, exposure: np.ndarray | None) -> np.ndarray:
+    if exposure is None:
+        return rate
+    with np.errstate(over="ignore"):
+        return np.where(exposure > 0, rate, 0) * exposure
+
+
+def _growth(posterior: Posterior, level: float) -> Columns:
+    """Relative change of the underlying trend since the step before."""
+    pieces = []
+    for steps in posterior.blocks(posterior.length - 1):
+        theta = posterior.theta(slice(steps.start, steps.stop + 1))
+        change = np.diff(theta, axis=0)
+        log_ratio = change
+        if is_gaussian(posterior.model):  # these means can be zero or negative
+            log_ratio = np.diff(np.log(np.maximum(posterior.family.mean(theta), MEAN_FLOOR)), axis=0)
+        log_growth = interval("growth", posterior.rounded(log_ratio), level)
+        growth = {name: exp(values) - 1 for name, values in log_growth.items()}
+        # A change too small for the draws' precision counts half each way.
+        pieces.append(growth | {"probability_rising": (1 + np.sign(change).mean(axis=1)) / 2})
+    return _pad(join(pieces), 1)
+
+
+def _pad(columns: Columns, rows: int) -> Columns:
+    return {name: np.concatenate([np.full(rows, np.nan), values]) for name, values in columns.items()}

@@ -1,0 +1,59 @@
+"""Columns of single series, joined into labelled DataFrames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nbbtf_jax.results.effects import effect_labels
+from nbbtf_jax.results.forecast import OVERFLOW_NOTE
+from nbbtf_jax.results.intervals import Columns, join
+from nbbtf_jax.results.labels import label_column
+from nbbtf_jax.results.outliers import discoveries
+from nbbtf_jax.results.store import Run
+
+ByRow = dict[int, Columns]
+
+
+def summary_table(run: Run, pieces: ByRow) -> pd.DataFrame:
+    return _frame(run, pieces, {"time": _repeated(run.panel.time, pieces)})
+
+
+def breaks_table(run: Run, pieces: ByRow) -> pd.DataFrame:
+    table = _frame(run, pieces, {})
+    for name in ("start", "end", "peak"):
+        table[name] = run.panel.time.take(table[name])
+    table.insert(3, "direction", np.where(table["ratio"] > 1, "up", "down"))
+    table.insert(7, "peak", table.pop("peak"))
+    return table
+
+
+def outliers_table(run: Run, summaries: ByRow, false_discovery_rate: float) -> pd.DataFrame:
+    pieces = {}
+    for row, summary in summaries.items():
+        steps = np.flatnonzero(discoveries(summary["tail_probability"], false_discovery_rate))
+        pieces[row] = {"time": steps} | {k: summary[k][steps] for k in ("count", "trend", "tail_probability")}
+    table = _frame(run, pieces, {})
+    table["time"] = run.panel.time.take(table["time"])
+    return table
+
+
+def effects_table(run: Run, pieces: ByRow) -> pd.DataFrame:
+    labels = effect_labels(run.model, run.panel.covariate_names, run.panel.time)
+    return _frame(run, pieces, {name: _repeated(pd.Index(text), pieces) for name, text in labels.items()})
+
+
+def forecast_table(run: Run, pieces: ByRow, time: pd.Index) -> pd.DataFrame:
+    overflowed = np.isinf(list(join(list(pieces.values())).values())).any(axis=0)
+    table = _frame(run, pieces, {"time": _repeated(time, pieces)})
+    return table.assign(note=np.where(overflowed, OVERFLOW_NOTE, ""))
+
+
+def _repeated(labels: pd.Index, pieces: ByRow) -> pd.Index:
+    return labels.take(np.tile(np.arange(len(labels)), len(pieces)))
+
+
+def _frame(run: Run, pieces: ByRow, labels: dict[str, Any]) -> pd.DataFrame:
+    lengths = [len(next(iter(piece.values()))) for piece in pieces.values()]
+    names = label_column([run.panel.names[row] for row in pieces]).repeat(lengths)
+    return pd.DataFrame({"series": names, **labels, **join(list(pieces.values()))}, copy=False)
