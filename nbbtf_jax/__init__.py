@@ -7,12 +7,17 @@ from nbbtf_jax.model import Model
 
 if TYPE_CHECKING:
     from nbbtf_jax.api import fit
+    from nbbtf_jax.interop.distributions import DynamicHorseshoe, ZDistribution
+    from nbbtf_jax.interop.reference import numpyro_model
     from nbbtf_jax.results.diagnostics import ConvergenceWarning
     from nbbtf_jax.results.fit import Fit
     from nbbtf_jax.results.loading import load
 
 # Each name's module is imported when the name is first used, so that the command starts fast.
 _HOMES = {
+    "DynamicHorseshoe": "interop.distributions",
+    "ZDistribution": "interop.distributions",
+    "numpyro_model": "interop.reference",
     "ConvergenceWarning": "results.diagnostics",
     "Fit": "results.fit",
     "fit": "api",
@@ -21,10 +26,13 @@ _HOMES = {
 
 __all__ = [
     "ConvergenceWarning",
+    "DynamicHorseshoe",
     "Fit",
     "Model",
+    "ZDistribution",
     "fit",
     "load",
+    "numpyro_model",
 ]
 
 

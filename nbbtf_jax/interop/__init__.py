@@ -1,0 +1,1 @@
+"""NumPyro and BlackJAX: an independent reference for the model, and our sampler inside theirs."""
