@@ -1,12 +1,15 @@
 """Lists, arrays and pandas objects as float arrays and time labels."""
 
-import datetime
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from nbbtf_jax.data.dates import BadTime, Times, from_compact, parse_times
+from nbbtf_jax.data.zones import settle_zone
 from nbbtf_jax.data.text import quote
 
 
@@ -68,13 +71,27 @@ def as_times(index: pd.Index, what: str) -> pd.Index:
         numbers = index.to_numpy(float)
         if not np.isfinite(numbers).all():
             raise ValueError(f"the index of {what} has an infinite time")
-        return index.astype(np.int64 if (numbers == np.floor(numbers)).all() else float)
+        index = index.astype(np.int64 if (numbers == np.floor(numbers)).all() else float)
+        return _spelled(index, what, lambda: from_compact(numbers, str(index.name)))
     plain = pd.Index(list(index), name=index.name)
     if plain.dtype.kind in "iufmM" or isinstance(plain, pd.PeriodIndex):
         return as_times(plain, what)
-    if all(isinstance(label, datetime.date) for label in plain):
-        return pd.to_datetime(plain, utc=getattr(plain[0], "tzinfo", None) is not None)
-    return pd.to_datetime(plain, format="ISO8601")
+    texts = pa.array([" ".join(str(label).split()) for label in plain], pa.string())
+    return _spelled(plain, what, lambda: parse_times(texts, name=str(index.name)))
+
+
+def _spelled(index: pd.Index, what: str, parse: Callable[[], Times | None]) -> pd.Index:
+    try:
+        times = parse() if len(index) else None
+    except BadTime as error:
+        raise ValueError(
+            f"the index of {what} must be times, but {quote(index[error.position])} at position "
+            f"{error.position} {error.cause}. If the rows are equal steps, use .reset_index(drop=True)"
+        ) from None
+    except ValueError as error:
+        doubt = str(error).partition(": say")[0]
+        raise ValueError(f"in the index of {what}, {doubt}: convert it with pandas.to_datetime") from None
+    return index if times is None else settle_zone(times, None, by_day=False).rename(index.name)
 
 
 def series_labels(index: pd.Index) -> tuple[Any, ...]:

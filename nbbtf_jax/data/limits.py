@@ -20,3 +20,15 @@ def check_size(num_series: int, num_steps: int) -> None:
             f"{num_series:,} series of {num_steps:,} steps make {num_series * num_steps:,} counts, and the "
             f"limit is {MAX_CELLS:,}: take fewer series at a time (--only) or longer periods (--every)"
         )
+
+
+def check_bytes(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise ValueError(
+            f"the file holds more than the limit of {MAX_FILE_BYTES / 2**20:,.0f} MiB, once unpacked: split it"
+        )
+
+
+def check_cells(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise ValueError(f"the file has more than the limit of {MAX_CELLS:,} cells: split it")

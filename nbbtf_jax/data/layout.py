@@ -1,0 +1,276 @@
+"""Where in a file the table is: its header, its rows, and the titles, totals and notes around it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from nbbtf_jax.data.cells import Cells, Kind
+from nbbtf_jax.data.options import Options, Remarks
+from nbbtf_jax.data.patterns import matches
+from nbbtf_jax.data.text import listing, plural, quote, restore
+
+_TOTAL = (
+    r"(?:(?:grand|sub|overall)[ -]?)?(?:totals?|totaux|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計|итого)"
+    r"(?:[ :(].*)?|.* total:?|average|mean|all"
+)
+_NOTE = re.compile(r"[#*†©(\[]|(sources?|notes?|quelle|fuente)\b|.*: |.*:$|\S+ \S+ \S+ \S", re.IGNORECASE)
+_SEARCHED_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The table's rows, and what its columns are called and mostly hold."""
+
+    names: list[str]
+    header: np.ndarray | None  # its codes
+    codes: np.ndarray  # (row, column)
+    rows: np.ndarray  # each row's number in the file, from 1
+    profile: np.ndarray  # a Kind for each column
+    texts: pa.Array
+    kinds: np.ndarray  # of the texts
+    empty_rows: np.ndarray  # the numbers of the empty rows inside the table
+
+    def text(self, code: int) -> str:
+        return self.texts[int(code)].as_py()
+
+    def find(self, wanted: Sequence[str], flag: str) -> list[int]:
+        """Columns by name, in any letter case if that is unique, or by number from 1."""
+        found = []
+        for name in wanted:
+            name = " ".join(name.split())
+            same = [k for k, own in enumerate(self.names) if own == name]
+            same = same or [k for k, own in enumerate(self.names) if own.casefold() == name.casefold()]
+            if not same and re.fullmatch(r"[1-9]\d{0,6}", name) and int(name) <= len(self.names):
+                same = [int(name) - 1]
+            if len(same) != 1:
+                problem = "more than one column" if same else "no column"
+                raise ValueError(
+                    f"{flag} {quote(name)} names {problem}; the columns are {listing(self.names, 12)}"
+                )
+            found += same
+        return found
+
+
+def find_table(cells: Cells, options: Options, remarks: Remarks) -> Sheet:
+    kinds = cells.kinds(options.missing)
+    rows = np.flatnonzero(cells.codes.any(axis=1))
+    if not len(rows):
+        raise ValueError("the file is empty")
+    codes = cells.codes[rows]
+    grid = kinds[codes]
+    profile = _profile(grid)
+    if not _holds_values(profile).any():
+        raise ValueError(
+            f"the file has no column of numbers or dates; its last row starts {_show_row(cells, codes[-1])}. "
+            "If the cells are split wrongly, give --separator"
+        )
+    given = 1 if cells.has_header else options.header
+    header, start = _find_header(cells, codes, grid, profile, rows, given)
+    if above := [k for k in range(start) if k != header]:
+        remarks.left_out.append(
+            f"{plural(len(above), 'row')} above the table ({_show_row(cells, codes[above[0]])})"
+        )
+    body = np.arange(start, len(rows))
+    if header is not None:
+        repeats = (codes[start:] == codes[header]).all(axis=1) & (grid[header] == Kind.TEXT).any()
+        if repeats.any():
+            remarks.left_out.append(f"{plural(int(repeats.sum()), 'repeat')} of the header")
+            body = body[~repeats]
+    body = _without_totals_and_notes(cells, codes, grid, profile, rows, body, remarks)
+    if not len(body):
+        raise ValueError("the file has a header but no rows of data")
+
+    labels = np.zeros(codes.shape[1], np.int32) if header is None else codes[header]
+    table = codes[body]
+    used = table.any(axis=0)
+    if header is not None:
+        _check_width(cells, table, rows[body], labels)
+    kept = np.flatnonzero(used | (labels != 0))
+    names = [
+        restore(text) or f"column {k + 1}"
+        for k, text in enumerate(cells.texts.take(labels[kept]).to_pylist())
+    ]
+    inside = np.arange(rows[body[0]], rows[body[-1]])
+    return Sheet(
+        names=names,
+        header=None if header is None else labels[kept],
+        codes=table[:, kept],
+        rows=rows[body] + 1,
+        profile=_profile(grid[body][:, kept], skip_top=False),
+        texts=cells.texts,
+        kinds=kinds,
+        empty_rows=inside[~cells.codes[inside].any(axis=1)] + 1,
+    )
+
+
+def _profile(grid: np.ndarray, skip_top: bool = True) -> np.ndarray:
+    """What each column mostly holds. Rows of text alone, such as titles, have no vote."""
+    if skip_top:
+        voters = _holds_values(grid).any(axis=1)
+        voters[0] &= voters.sum() < 2
+        grid = grid[voters]
+    order = (Kind.NUMBER, Kind.DATE, Kind.TEXT)
+    votes = np.array([(grid == kind).sum(axis=0) for kind in order])
+    votes[0] += (grid == Kind.SUPPRESSED).sum(axis=0) * (votes[0] >= votes[2] / 4)
+    profile = np.array(order)[votes.argmax(axis=0)]
+    return np.where(votes.any(axis=0), profile, np.where(grid.any(axis=0), Kind.MISSING, Kind.EMPTY))
+
+
+def _holds_values(kinds: np.ndarray) -> np.ndarray:
+    return (kinds == Kind.NUMBER) | (kinds == Kind.DATE)
+
+
+def _like_data(grid: np.ndarray, profile: np.ndarray) -> np.ndarray:
+    """Which rows hold what their columns hold. One stray cell does not stop a row from being data."""
+    if (profile == Kind.DATE).any():
+        return (grid[:, profile == Kind.DATE] == Kind.DATE).any(axis=1)
+    numeric = grid[:, profile == Kind.NUMBER]
+    fits = (numeric > Kind.EMPTY) & (numeric <= Kind.NUMBER)
+    mostly = fits.sum(axis=1) > 2 * (numeric > Kind.NUMBER).sum(axis=1)
+    return (numeric[:, 0] == Kind.NUMBER) & ~(numeric == Kind.DATE).any(axis=1) | (
+        fits.any(axis=1) & mostly & (numeric[:, 0] <= Kind.NUMBER)
+    )
+
+
+def _find_header(
+    cells: Cells,
+    codes: np.ndarray,
+    grid: np.ndarray,
+    profile: np.ndarray,
+    rows: np.ndarray,
+    given: int | None,
+) -> tuple[int | None, int]:
+    """Positions of the header, if there is one, and of the first row of data."""
+    if given:
+        if given - 1 not in rows:
+            raise ValueError(f"--header {given} names a row that is empty or past the end of the file")
+        at = int(np.searchsorted(rows, given - 1))
+        return at, at + 1
+    top = grid[:_SEARCHED_ROWS]
+    data, filled = _like_data(top, profile), (top != Kind.EMPTY).sum(axis=1)
+    if given == 0:
+        return None, int(data.argmax())
+    usual = np.median(filled[data]) if data.any() else filled.max()
+    first_column = int((profile != Kind.EMPTY).argmax())
+    candidates: list[int] = []
+    for k in range(len(top)):
+        row = cells.texts.take(codes[k]).to_pylist()
+        lone = filled[k] == 1 and usual > 1
+        # Above a lone name the corner may be empty, but a title starts in it.
+        wide = filled[k] > usual / 2 or (lone and usual == 2 and not row[first_column])
+        if not data[k]:
+            candidates += [k] * bool(wide)
+            continue
+        best = max(
+            candidates, key=lambda at: (len(set(codes[at][profile != Kind.EMPTY]) - {0}), at), default=None
+        )
+        complete = best is not None and filled[best] >= filled[k]
+        if not complete and wide and _is_numeric_header(row, top[k], profile, first_column, grid[k + 1 :]):
+            return k, k + 1
+        later_header = (top[k + 1 : k + 10] == Kind.TEXT)[:, _holds_values(profile)].all(axis=1)
+        if (
+            best is None
+            and (lone or _NOTE.match(row[first_column]))
+            and later_header.any()
+            and data[k + 10 :].any()
+        ):
+            continue  # a date or number in the title
+        # Rows between the header and here are data too if they hold a number, as with a mistyped date.
+        start = k
+        while best is not None and start - 1 > best and (top[start - 1] == Kind.NUMBER).any():
+            start -= 1
+        return best, start
+    return (candidates[-1], len(rows)) if candidates else (None, 0)
+
+
+def _is_numeric_header(
+    row: list[str], kinds: np.ndarray, profile: np.ndarray, first: int, below: np.ndarray
+) -> bool:
+    """Whether a row that looks like data names the columns: years or steps, codes, or R's `x`."""
+    numerals = [text for text, kind in zip(row, kinds, strict=True) if kind == Kind.NUMBER]
+    if not numerals:
+        return bool((kinds != Kind.DATE).all()) and any(text.lower() == "x" for text in row)
+    if (profile == Kind.DATE).any():
+        return False
+    if not row[first] and below[:, first].all():
+        return True
+    if all(re.fullmatch(r"0\d+", text) for text in numerals):
+        return True
+    if profile[first] != Kind.TEXT or not all(text.isdecimal() for text in numerals) or len(numerals) < 3:
+        return False
+    numbers = np.array(numerals, float)
+    gaps = np.diff(numbers)
+    return bool((gaps == 1).all() or (numbers.min() >= 1500 and ((gaps > 0).all() or (gaps < 0).all())))
+
+
+def _without_totals_and_notes(
+    cells: Cells,
+    codes: np.ndarray,
+    grid: np.ndarray,
+    profile: np.ndarray,
+    rows: np.ndarray,
+    body: np.ndarray,
+    remarks: Remarks,
+) -> np.ndarray:
+    if not len(body):
+        return body
+    codes, grid, rows = codes[body], grid[body], rows[body]
+    data, filled = _like_data(grid, profile), (grid != Kind.EMPTY).sum(axis=1)
+    leading = (grid != Kind.EMPTY).argmax(axis=1)
+    labels = codes[np.arange(len(body)), leading]
+    worded = np.unique(labels[grid[np.arange(len(body)), leading] == Kind.TEXT])
+    totals = np.isin(labels, worded[matches(cells.texts.take(worded), _TOTAL)])
+    among_values = _holds_values(profile)[leading]
+    is_total = totals & (~data | among_values)
+    # A heading or comment between rows holds no count.
+    is_note = ~data & ~is_total & (filled == 1) & np.isin(labels, worded) & among_values
+    is_note &= (profile != Kind.EMPTY).sum() > 1
+
+    end = len(body)
+    while end > 1:
+        k = end - 1
+        label = cells.texts[int(labels[k])].as_py()
+        apart = (np.diff(rows[max(k - 10, 0) : end]) > 1).sum() in (1, 2) and not data[k]
+        if totals[k] and (labels == labels[k]).sum() == 1 and not (grid[k] == Kind.DATE).any():
+            is_total[k] = True
+        elif not is_total[k]:
+            prose = labels[k] in worded and bool(_NOTE.match(label))
+            valueless = not _holds_values(grid[k]).any()
+            stray = prose and (not data[k] or (filled[k] == 2 < np.median(filled) and ":" in label))
+            if not (
+                stray
+                or (
+                    not data[k]
+                    and (valueless or (apart and labels[k] in worded and filled[k] < np.median(filled)))
+                )
+            ):
+                break
+            is_note[k] = True
+        end = k
+    for chosen, noun in ((is_total, "total row"), (is_note, "note")):
+        if chosen.any():
+            k = int(chosen.argmax())
+            remarks.left_out.append(
+                f"{plural(int(chosen.sum()), noun)} (row {rows[k] + 1}: {_show_row(cells, codes[k])})"
+            )
+    return body[~is_total & ~is_note]
+
+
+def _check_width(cells: Cells, table: np.ndarray, rows: np.ndarray, labels: np.ndarray) -> None:
+    """An unquoted separator inside a cell shifts all that follows it."""
+    named = int(np.flatnonzero(labels)[-1]) + 1
+    beyond = table[:, named:].any(axis=1)
+    if cells.separator is not None and beyond.any():
+        k = int(beyond.argmax())
+        raise ValueError(
+            f"row {rows[k] + 1} has more cells than the header has names ({named}): a cell that holds a "
+            f"{cells.separator!r} needs quotation marks, and every column needs a name. "
+            "If the header is another row, give --header"
+        )
+
+
+def _show_row(cells: Cells, codes: np.ndarray) -> str:
+    return quote(cells.texts[int(codes[codes != 0][0])].as_py())
