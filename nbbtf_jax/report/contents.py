@@ -13,6 +13,10 @@ from nbbtf_jax.report.timeline import Timeline
 
 MAX_LISTED_SERIES = 5_000
 MAX_LISTED_BREAKS = 30_000
+BREAK_NUMBERS = (
+    *("ratio", "ratio_lower", "ratio_upper", "before", "after"),
+    *("lasting_ratio", "lasting_ratio_lower", "lasting_ratio_upper"),
+)
 OPTIONAL_COLUMNS = (
     "outlier",
     "underlying",
@@ -88,10 +92,7 @@ def gather(
             "start": starts[kept].tolist(),
             "end": ends[kept].tolist(),
             "isUp": is_up[kept].tolist(),
-            **{
-                name: json_numbers(numbers(breaks, name)[kept])
-                for name in ("ratio", "ratio_lower", "ratio_upper", "before", "after")
-            },
+            **{name: json_numbers(numbers(breaks, name)[kept]) for name in BREAK_NUMBERS},
         },
     }, arrays
 

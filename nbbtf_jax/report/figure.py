@@ -29,10 +29,10 @@ def new_figure(size: tuple[float, float]) -> Iterator[Figure]:
 
 def add_legend(figure: Figure) -> None:
     """One legend for all the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(), entries.keys(), loc="outside lower center", ncols=5, frameon=False, fontsize=9
-    )
+    columns = len(entries) if len(entries) <= 6 else 5
+    handles, labels = list(entries.values()), list(entries)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)

@@ -8,6 +8,7 @@ import numpy as np
 
 MAX_COLUMNS = 600
 MAX_SHARED_BREAKS = 8
+SAME_EVENT_COLUMNS = 2
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ def count_breaking(
         if (left := tally(remaining)).max(initial=0) < 2:
             break
         shared.append(int(left.argmax()))
-        # Leaving out the breaks just counted stops one storm from filling the list.
-        remaining &= ~np.isin(which, which[column == shared[-1]])
+        # Leaving out the breaks around this peak stops one storm from filling the list.
+        remaining &= ~np.isin(which, which[np.abs(column - shared[-1]) <= SAME_EVENT_COLUMNS])
     return {
         "up": tally(is_up[which]).tolist(),
         "down": tally(~is_up[which]).tolist(),

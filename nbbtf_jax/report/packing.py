@@ -13,7 +13,11 @@ import numpy as np
 
 
 def pack_json(value: Any) -> str:
-    return _pack(json.dumps(value, allow_nan=False, separators=(",", ":")).encode())
+    return pack_text(json.dumps(value, allow_nan=False, separators=(",", ":")))
+
+
+def pack_text(text: str) -> str:
+    return _pack(text.encode())
 
 
 def pack_numbers(values: np.ndarray) -> str:

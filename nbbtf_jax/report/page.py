@@ -7,7 +7,7 @@ from string import Template
 import pandas as pd
 
 from nbbtf_jax.report.contents import gather
-from nbbtf_jax.report.packing import pack_json
+from nbbtf_jax.report.packing import pack_json, pack_text
 from nbbtf_jax.report.tables import level_as_text, require_columns
 
 SCRIPTS = (
@@ -47,14 +47,14 @@ def render_report(
     require_columns(summary=summary, diagnostics=diagnostics, breaks=breaks)
     level_text = level_as_text(level)
     contents, arrays = gather(summary, diagnostics, breaks)
-    packed = {"contents": pack_json({**contents, "level": level_text}), **arrays}
+    contents["level"] = level_text
+    packed = {"contents": pack_json(contents), "plotly": pack_text(get_plotlyjs()), **arrays}
     return Template(_asset("page.html")).substitute(
         title=_as_text(title),
         description=_as_text(description),
         level=level_text,
         style=_asset("page.css"),
         data="\n".join(f'<script type="text/plain" id="packed-{k}">{v}</script>' for k, v in packed.items()),
-        library=get_plotlyjs(),
         script="\n".join(map(_asset, SCRIPTS)),
     )
 

@@ -14,7 +14,7 @@ from nbbtf_jax.report.timeline import axis_caption, parse_times
 COUNT, TREND, UNDERLYING, FORECAST = "#30363d", "#1b62b0", "#0b7a5b", "#7a4fb5"
 BREAK, WARNING = "#d4570f", "#b3261e"
 # A band may stretch the axis to this multiple of the counts' and trend's span. Past it, it runs off the edge.
-HEADROOM = 1.6
+HEADROOM = 1.4
 # Past this many points, vector files hold the bands and counts as pixels.
 DENSE = 5_000
 MAX_TITLE = 48
@@ -38,7 +38,7 @@ def draw_series(
         upper.set_title("not converged", loc="right", color=WARNING, weight="bold", fontsize=10)
     if is_cut:
         backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5}
-        note = "drawn past the edge: wider than the axis"
+        note = "a band runs past the edge"
         upper.text(0.01, 0.98, note, transform=upper.transAxes, va="top", fontsize=8, bbox=backing)
     for axes in (upper, lower):
         axes.spines[["top", "right"]].set_visible(False)
@@ -106,7 +106,7 @@ def _set_count_axis(axes: Axes, rows: pd.DataFrame, future: pd.DataFrame | None)
     core = core[np.isfinite(core)]
     low, high = (core.min(), core.max()) if len(core) else (0.0, 1.0)
     if is_root and 0 <= low <= high / 3:
-        low, high = 0.0, max(high, 1.0) if low == 0 else high
+        low, high = 0.0, high if (numbers(rows, "count") > 0).any() else max(high, 1.0)
     span = high - low or abs(high) / 100 or 1.0
     reach = forward(np.concatenate(outer))
     least, most = np.fmin.reduce(reach, initial=low), np.fmax.reduce(reach, initial=high)

@@ -26,7 +26,7 @@ def plot_series(
     The figure belongs to pyplot, so `plt.show()` shows it and `plt.close(figure)` frees it.
 
     Args:
-        summary: Rows of the series to draw. Past `MAX_PLOTTED` series, the figure shows the first and says so.
+        summary: Rows of the series to draw. Of more than `MAX_PLOTTED`, it draws the first and says so.
         forecast: Rows to draw after the last count.
         diagnostics: Rows of all the series that were asked for. The unconverged are marked.
         level: The probability that the tables' intervals hold, for the legend.

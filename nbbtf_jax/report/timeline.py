@@ -66,6 +66,8 @@ def parse_times(times: pd.Index | pd.Series) -> pd.Index:
         return times
     # A weekly period is written as "first day/last day".
     text = times.astype(str).str.replace(r"/\d{4}-.*", "", regex=True)
+    if len(text) and text.str.fullmatch(r"\d{4}Q[1-4]").all():
+        return pd.PeriodIndex(text, freq="Q").to_timestamp()
     try:
         return pd.Index(pd.to_numeric(text))
     except ValueError:

@@ -1,19 +1,40 @@
 // What the two charts share: colours, Plotly's settings, the time axis and the tooltip.
 
 const COLORS = {
-  count: "#30363d", trend: "#1b62b0", underlying: "#0b7a5b", up: "#d4570f", down: "#1b62b0",
-  warning: "#b3261e", grid: "#edf0f3", muted: "#5d6672",
+  count: "#30363d",
+  trend: "#1b62b0",
+  underlying: "#0b7a5b",
+  up: "#d4570f",
+  down: "#1b62b0",
+  warning: "#b3261e",
+  grid: "#edf0f3",
+  muted: "#5d6672",
 };
+
+const plotlyLoaded = loadPlotly();
+
+// Draws or redraws a chart. `setUp` runs once, when the chart can first take listeners.
+async function drawChart(chart, traces, layout, setUp) {
+  await plotlyLoaded;
+  const isNew = !chart.data;
+  await Plotly.react(chart, traces, layout, chartConfig());
+  if (isNew) setUp();
+}
 
 // Naming the buttons leaves out any that would send the chart to a server.
 const chartConfig = () => ({
-  responsive: true, displaylogo: false, showTips: false, doubleClick: false,
-  modeBarButtons: [["toImage"]], toImageButtonOptions: { filename: "chart", scale: 2 },
+  responsive: true,
+  displaylogo: false,
+  showTips: false,
+  doubleClick: false,
+  modeBarButtons: [["toImage"]],
+  toImageButtonOptions: { filename: "chart", scale: 2 },
 });
 
 const baseLayout = () => ({
   font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: COLORS.muted },
-  plot_bgcolor: "white", paper_bgcolor: "white",
+  plot_bgcolor: "white",
+  paper_bgcolor: "white",
 });
 
 // Plotly would shift a date given as a number into the viewer's time zone; text is taken as it stands.
@@ -34,7 +55,11 @@ const stepOnAxis = (report, step) => toAxis(report, stepPlace(report, step));
 // The step nearest to a value that Plotly reports for the time axis.
 function axisToStep(report, value) {
   const { places, isDate } = report.time;
-  const place = isDate ? Date.parse(`${value.replace(" ", "T")}${value.includes(" ") ? "" : "T00"}${value.includes(":") ? "" : ":00"}Z`) : value;
+  const place = isDate
+    ? Date.parse(
+        `${value.replace(" ", "T")}${value.includes(" ") ? "" : "T00"}${value.includes(":") ? "" : ":00"}Z`,
+      )
+    : value;
   const after = places.findIndex((each) => each >= place);
   if (after < 0) return places.length - 1;
   return after > 0 && place - places[after - 1] < places[after] - place ? after - 1 : after;
@@ -43,14 +68,21 @@ function axisToStep(report, value) {
 function timeAxis(report, first, last) {
   const { isDate, caption } = report.time;
   return {
-    type: isDate ? "date" : "linear", range: [stepOnAxis(report, first - 0.5), stepOnAxis(report, last + 0.5)],
-    title: { text: escapeForPlotly(caption), standoff: 4 }, automargin: true,
-    showgrid: false, zeroline: false, ticks: "outside", tickcolor: "#c3cad3", exponentformat: "none",
+    type: isDate ? "date" : "linear",
+    range: [stepOnAxis(report, first - 0.5), stepOnAxis(report, last + 0.5)],
+    title: { text: escapeForPlotly(caption), standoff: 4 },
+    automargin: true,
+    showgrid: false,
+    zeroline: false,
+    ticks: "outside",
+    tickcolor: "#c3cad3",
+    exponentformat: "none",
   };
 }
 
 // Plotly reads tags and entities in its labels.
-const escapeForPlotly = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const escapeForPlotly = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 // `describe` turns a hovered point into a heading and [label, value] lines.
 function attachTooltip(chart, describe) {

@@ -18,6 +18,19 @@ async function unpackNumbers(name) {
   return new Float64Array(bytes.buffer);
 }
 
+// As a separate script, the library compiles off the main thread while the lists are already on show.
+async function loadPlotly() {
+  // Without this hint, Chromium parses each of the bundle's nested wrappers again on the main thread.
+  const parts = ["//# allFunctionsCalledOnLoad\n", await unpackBytes("plotly")];
+  const src = URL.createObjectURL(new Blob(parts, { type: "text/javascript;charset=utf-8" }));
+  await new Promise((onload, fail) => {
+    document.head.append(
+      element("script", { src, onload, onerror: () => fail(new Error("plotly.js did not load")) }),
+    );
+  });
+  URL.revokeObjectURL(src);
+}
+
 function toRecords(columns, numeric) {
   const names = Object.keys(columns);
   const cell = (name, row) => (numeric.includes(name) ? Number(columns[name][row]) : columns[name][row]);
@@ -25,12 +38,25 @@ function toRecords(columns, numeric) {
 }
 
 async function loadReport() {
-  const [bytes, places, cells] = await Promise.all([unpackBytes("contents"), unpackNumbers("time"), unpackNumbers("heat")]);
+  const [bytes, places, cells] = await Promise.all([
+    unpackBytes("contents"),
+    unpackNumbers("time"),
+    unpackNumbers("heat"),
+  ]);
   const report = JSON.parse(new TextDecoder().decode(bytes));
   const { heat, time } = report;
   time.places = places;
   report.series = toRecords(report.series, ["rhat", "ess", "sweeps"]);
-  report.breaks = toRecords(report.breaks, ["ratio", "ratio_lower", "ratio_upper", "before", "after"]);
+  report.breaks = toRecords(report.breaks, [
+    "ratio",
+    "ratio_lower",
+    "ratio_upper",
+    "before",
+    "after",
+    "lasting_ratio",
+    "lasting_ratio_lower",
+    "lasting_ratio_upper",
+  ]);
   const numColumns = heat.either.length;
   const cellRow = (row) => cells.subarray(row * numColumns, (row + 1) * numColumns);
   for (const series of report.series) {
@@ -52,7 +78,9 @@ async function loadReport() {
 async function loadValues(report, series) {
   const flat = await unpackNumbers(`series-${series.chart}`);
   const length = report.time.places.length;
-  return Object.fromEntries(report.fields.map((name, i) => [name, flat.subarray(i * length, (i + 1) * length)]));
+  return Object.fromEntries(
+    report.fields.map((name, i) => [name, flat.subarray(i * length, (i + 1) * length)]),
+  );
 }
 
 // The first and last time step of a column of the heat map.

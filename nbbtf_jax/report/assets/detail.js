@@ -9,15 +9,21 @@ function makeDetail(report) {
 
   function describe({ customdata: step }) {
     const { series, values } = drawn;
-    const interval = (name) => `${formatNumber(values[`${name}_lower`][step])} to ${formatNumber(values[`${name}_upper`][step])}`;
+    const read = (name) =>
+      name.startsWith("kappa") ? values[name][step].toFixed(3) : formatNumber(values[name][step]);
+    const interval = (name) => `${read(`${name}_lower`)} to ${read(`${name}_upper`)}`;
     const estimate = (label, name) =>
-      `${name}_upper` in values && !Number.isNaN(values[name][step]) ? [[label, `${formatNumber(values[name][step])} (${interval(name)})`]] : [];
+      `${name}_upper` in values && !Number.isNaN(values[name][step])
+        ? [[label, `${read(name)} (${interval(name)})`]]
+        : [];
     const count = Number.isNaN(values.count[step]) ? "missing" : formatCount(values.count[step]);
     const change = series.breaks.find(({ start, end }) => start <= step && step <= end);
     return [
       report.time.labels[step],
       ["count", values.outlier?.[step] === 1 ? `${count}, an outlier` : count],
-      ...estimate("trend", "trend"), ...estimate("underlying", "underlying"), ...estimate("rate", "rate"),
+      ...estimate("trend", "trend"),
+      ...estimate("underlying", "underlying"),
+      ...estimate("rate", "rate"),
       ["prediction", interval("predicted")],
       ...estimate(values.unshrunk[step] === 1 ? "κ, unshrunk" : "κ", "kappa"),
       ...(change ? [["break", changeLabel(change)]] : []),
@@ -30,13 +36,15 @@ function makeDetail(report) {
     const scale = countScale(values, steps);
     byId("chart-caption").textContent =
       "Shading marks breaks. Drag to zoom, double-click to reset." +
-      (steps.length <= last - first ? " At this length only each stretch's extreme steps are drawn: zoom in to see all." : "") +
+      (steps.length <= last - first
+        ? " At this length only each stretch's extreme steps are drawn: zoom in to see all."
+        : "") +
       (scale.isCut ? " A band runs past the edge of the axis: hover for its bounds." : "");
-    const isNew = !chart.data;
-    await Plotly.react(chart, seriesTraces(report, values, steps, scale), seriesLayout(report, series, [first, last], scale), chartConfig());
-    if (!isNew) return;
-    attachTooltip(chart, describe);
-    attachZoom(report, chart, draw);
+    const layout = seriesLayout(report, series, [first, last], scale);
+    await drawChart(chart, seriesTraces(report, values, steps, scale), layout, () => {
+      attachTooltip(chart, describe);
+      attachZoom(report, chart, draw);
+    });
   }
 
   function zoomTo({ start, end }) {
@@ -45,16 +53,31 @@ function makeDetail(report) {
   }
 
   function showText(series) {
-    const verdict = { converged: "Converged", unconverged: "⚠ Not converged", skipped: "Skipped" }[series.status];
+    const verdict = { converged: "Converged", unconverged: "⚠ Not converged", skipped: "Skipped" }[
+      series.status
+    ];
     const figures = ` · R-hat ${formatRhat(series.rhat)} · ESS ${formatEss(series.ess)} · ${plural(series.sweeps, "sweep")}`;
     byId("name").textContent = series.name;
     byId("verdict").textContent = series.status === "skipped" ? verdict : verdict + figures;
     byId("verdict").className = series.status === "converged" ? "muted" : "warning";
     setNotice("note", series.note);
     const listed = series.breaks.slice(0, DETAIL_BREAKS).sort((a, b) => a.start - b.start);
-    byId("breaks").replaceChildren(listOrText(breakColumns(report), listed, zoomTo, series.status === "skipped" ? "" : "No break was found."));
+    byId("breaks").replaceChildren(
+      listOrText(
+        breakColumns(report),
+        listed,
+        zoomTo,
+        series.status === "skipped" ? "" : "No break was found.",
+      ),
+    );
     if (listed.length < series.numBreaks) {
-      byId("breaks").prepend(element("p", { className: "caption" }, `The ${formatNumber(listed.length)} largest of ${plural(series.numBreaks, "break")}.`));
+      byId("breaks").prepend(
+        element(
+          "p",
+          { className: "caption" },
+          `The ${formatNumber(listed.length)} largest of ${plural(series.numBreaks, "break")}.`,
+        ),
+      );
     }
   }
 
@@ -69,7 +92,8 @@ function makeDetail(report) {
       drawn = { series, values };
       await draw(0, lastStep);
     } else {
-      const reason = "This series is not among those charted here. Its trend is in the full tables, and result.plot(name) draws it.";
+      const reason =
+        "This series is not among those charted here. Its trend is in the full tables, and result.plot(name) draws it.";
       byId("chart-caption").textContent = series.status === "skipped" ? "" : reason;
     }
     byId("detail").dataset.series = series.name;

@@ -4,6 +4,7 @@ async function start() {
   const report = await loadReport();
   const isSingle = report.series.length === 1;
   document.body.classList.toggle("single", isSingle);
+  document.body.classList.toggle("long-times", report.heat.width > 1 || report.time.labels[0]?.length > 10);
   const hasHeatMap = !isSingle && report.totals.charted > 0;
   byId("heat-section").hidden = !hasHeatMap;
 
@@ -28,15 +29,17 @@ async function start() {
   const heatMap = hasHeatMap ? makeHeatMap(report, actions) : null;
   const table = makeTable(report, actions);
   const detail = makeDetail(report);
-  await table.restrict("all");
-  if (table.first()) await actions.choose(table.first());
+  await Promise.all([table.restrict("all"), table.first() && actions.choose(table.first())]);
 }
 
 start().then(
   () => (document.body.dataset.state = "ready"),
   (error) => {
     document.body.dataset.state = "failed";
-    setNotice("failure", `This report could not be shown (${error.message}). It needs a browser from mid-2023 or later.`);
+    setNotice(
+      "failure",
+      `This report could not be shown (${error.message}). It needs a browser from mid-2023 or later.`,
+    );
     throw error;
   },
 );

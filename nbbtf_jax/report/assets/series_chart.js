@@ -3,7 +3,7 @@
 const MAX_DRAWN_STEPS = 2500;
 const MAX_SHADED_BREAKS = 100;
 // A band may stretch the axis to this multiple of the counts' and trend's span.
-const HEADROOM = 1.6;
+const HEADROOM = 1.4;
 
 const signedRoot = (value) => Math.sign(value) * Math.sqrt(Math.abs(value));
 
@@ -11,7 +11,15 @@ const signedRoot = (value) => Math.sign(value) * Math.sqrt(Math.abs(value));
 function stepsToDraw(values, first, last) {
   const length = last - first + 1;
   if (length <= MAX_DRAWN_STEPS) return Array.from({ length }, (_, i) => first + i);
-  const extremes = [["count", 1], ["count", -1], ["trend", 1], ["trend", -1], ["kappa", -1], ["trend_upper", 1], ["outlier", 1]];
+  const extremes = [
+    ["count", 1],
+    ["count", -1],
+    ["trend", 1],
+    ["trend", -1],
+    ["kappa", -1],
+    ["trend_upper", 1],
+    ["outlier", 1],
+  ];
   const run = Math.ceil((extremes.length * length) / MAX_DRAWN_STEPS);
   const kept = new Set([first, last]);
   for (const [name, sign] of extremes.filter(([name]) => name in values)) {
@@ -30,12 +38,16 @@ function stepsToDraw(values, first, last) {
 function countScale(values, steps) {
   const isRoot = !values.count.some((count) => count < 0);
   const forward = isRoot ? signedRoot : (value) => value;
-  const scaled = (name) => (name in values ? steps.map((step) => forward(values[name][step])).filter((value) => !Number.isNaN(value)) : []);
+  const scaled = (name) =>
+    name in values
+      ? steps.map((step) => forward(values[name][step])).filter((value) => !Number.isNaN(value))
+      : [];
   const bounds = ["trend_lower", "trend_upper", "predicted_lower", "predicted_upper"].map(scaled);
   const typicalBand = bounds.map((bound) => [...bound].sort((a, b) => a - b)[bound.length >> 1]);
   const core = [...["count", "trend", "underlying"].flatMap(scaled), ...typicalBand].filter(Number.isFinite);
   let [low, high] = core.length ? [Math.min(...core), Math.max(...core)] : [0, 1];
-  if (isRoot && low >= 0 && low <= high / 3) [low, high] = [0, low === 0 ? Math.max(high, 1) : high];
+  if (isRoot && low >= 0 && low <= high / 3)
+    [low, high] = [0, values.count.some((count) => count > 0) ? high : Math.max(high, 1)];
   const extent = high - low || Math.abs(high) / 100 || 1;
   const [least, most] = [Math.min(low, ...bounds.flat()), Math.max(high, ...bounds.flat())];
   const [bottom, top] = [Math.max(least, high - HEADROOM * extent), Math.min(most, low + HEADROOM * extent)];
@@ -54,10 +66,14 @@ function rootTicks([bottom, top]) {
     return Array.from({ length: 7 }, (_, i) => (Math.ceil(least / gap) + i) * gap);
   }
   const decade = 10 ** Math.floor(Math.log10(Math.max(most, -least)));
-  const sizes = [1, 5, 2, 3, 4, 6, 8].flatMap((lead) => [1, 10, 100, 1000].map((divisor) => (lead * decade) / divisor));
+  const sizes = [1, 5, 2, 3, 4, 6, 8].flatMap((lead) =>
+    [1, 10, 100, 1000].map((divisor) => (lead * decade) / divisor),
+  );
   const ticks = [];
   for (const value of [0, ...sizes, ...sizes.map((size) => -size)]) {
-    const isClear = ticks.every((tick) => Math.abs(signedRoot(tick) - signedRoot(value)) > (top - bottom) / 11);
+    const isClear = ticks.every(
+      (tick) => Math.abs(signedRoot(tick) - signedRoot(value)) > (top - bottom) / 11,
+    );
     if (value >= least && value <= most && isClear) ticks.push(value);
   }
   return ticks;
@@ -67,7 +83,15 @@ function seriesTraces(report, values, steps, scale) {
   const trace = (name, style, at = steps) => {
     const isKappa = name.startsWith("kappa");
     const y = at.map((step) => (isKappa ? values[name][step] : scale.place(values[name][step])));
-    return { x: at.map((step) => stepOnAxis(report, step)), y, yaxis: isKappa ? "y2" : "y", mode: "lines", hoverinfo: "skip", showlegend: "name" in style, ...style };
+    return {
+      x: at.map((step) => stepOnAxis(report, step)),
+      y,
+      yaxis: isKappa ? "y2" : "y",
+      mode: "lines",
+      hoverinfo: "skip",
+      showlegend: "name" in style,
+      ...style,
+    };
   };
   const band = (name, fillcolor, style = {}) => [
     trace(`${name}_lower`, { line: { width: 0 } }),
@@ -78,7 +102,8 @@ function seriesTraces(report, values, steps, scale) {
     return at.length ? [trace(name, { mode: "markers", ...style }, at)] : [];
   };
   // Invisible lines that answer the pointer at every step, also where a value is missing.
-  const sensor = (name, level) => trace(name, { y: steps.map(() => level), customdata: steps, hoverinfo: "none", line: { width: 0 } });
+  const sensor = (name, level) =>
+    trace(name, { y: steps.map(() => level), customdata: steps, hoverinfo: "none", line: { width: 0 } });
   const underlying = () => [
     ...band("underlying", "rgba(11,122,91,0.2)"),
     trace("underlying", { name: "underlying trend", line: { color: COLORS.underlying, width: 2 } }),
@@ -86,10 +111,22 @@ function seriesTraces(report, values, steps, scale) {
   return [
     ...band("predicted", "rgba(27,98,176,0.11)", { name: `${report.level} prediction band`, legendrank: 4 }),
     ...band("trend", "rgba(27,98,176,0.3)", { name: `${report.level} credible band`, legendrank: 3 }),
-    trace("count", { name: "count", mode: "markers", marker: { color: COLORS.count, size: steps.length > 700 ? 2.5 : 4 }, legendrank: 1 }),
-    trace("trend", { name: "trend", line: { color: COLORS.trend, width: "underlying" in values ? 1 : 1.8 }, legendrank: 2 }),
+    trace("count", {
+      name: "count",
+      mode: "markers",
+      marker: { color: COLORS.count, size: steps.length > 700 ? 2.5 : 4 },
+      legendrank: 1,
+    }),
+    trace("trend", {
+      name: "trend",
+      line: { color: COLORS.trend, width: "underlying" in values ? 1 : 1.8 },
+      legendrank: 2,
+    }),
     ...("underlying_upper" in values ? underlying() : []),
-    ...flagged("outlier", "count", { name: "outlier", marker: { symbol: "circle-open", size: 10, color: COLORS.warning } }),
+    ...flagged("outlier", "count", {
+      name: "outlier",
+      marker: { symbol: "circle-open", size: 10, color: COLORS.warning },
+    }),
     ...band("kappa", "rgba(128,128,128,0.22)"),
     trace("kappa", { line: { color: COLORS.count, width: 1.2 } }),
     ...flagged("unshrunk", "kappa", { name: "unshrunk step", marker: { size: 6, color: COLORS.up } }),
@@ -102,20 +139,57 @@ function seriesLayout(report, series, [first, last], scale) {
   const ticks = scale.isRoot ? rootTicks(scale.range) : [];
   const tickText = (value) => formatNumber(value, value >= 1e6 ? WHOLE : EXACT);
   const shade = (change) => ({
-    type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1, line: { width: 0 },
-    x0: stepOnAxis(report, change.start - 0.5), x1: stepOnAxis(report, change.end + 0.5),
+    type: "rect",
+    layer: "below",
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    line: { width: 0 },
+    x0: stepOnAxis(report, change.start - 0.5),
+    x1: stepOnAxis(report, change.end + 0.5),
     fillcolor: change.isUp ? "rgba(212,87,15,0.16)" : "rgba(27,98,176,0.14)",
   });
   const countAxis = { gridcolor: COLORS.grid, zeroline: false, fixedrange: true, automargin: true };
   return {
-    ...baseLayout(), margin: { l: 60, r: 10, t: 34, b: 40 }, hovermode: "x", hoverdistance: -1,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
-    xaxis: { ...timeAxis(report, first, last), anchor: "y2", showspikes: true, spikemode: "across", spikethickness: -1, spikecolor: "#8b96a5", spikedash: "solid" },
+    ...baseLayout(),
+    margin: { l: 60, r: 10, t: 34, b: 40 },
+    hovermode: "x",
+    hoverdistance: -1,
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 1.01,
+      yanchor: "bottom",
+      traceorder: "normal",
+      itemclick: false,
+      itemdoubleclick: false,
+    },
+    xaxis: {
+      ...timeAxis(report, first, last),
+      anchor: "y2",
+      showspikes: true,
+      spikemode: "across",
+      spikethickness: -1,
+      spikecolor: "#8b96a5",
+      spikedash: "solid",
+    },
     yaxis: {
-      ...countAxis, domain: [0.27, 1], range: scale.range, title: { text: scale.isRoot ? "count (√ scale)" : "value" },
+      ...countAxis,
+      domain: [0.27, 1],
+      range: scale.range,
+      title: { text: scale.isRoot ? "count (√ scale)" : "value" },
       ...(scale.isRoot ? { tickvals: ticks.map(signedRoot), ticktext: ticks.map(tickText) } : {}),
     },
-    yaxis2: { ...countAxis, domain: [0, 0.22], range: [-0.08, 1.08], tickvals: [0, 0.5, 1], title: { text: "κ" } },
-    shapes: series.breaks.filter((change) => change.end >= first && change.start <= last).slice(0, MAX_SHADED_BREAKS).map(shade),
+    yaxis2: {
+      ...countAxis,
+      domain: [0, 0.22],
+      range: [-0.08, 1.08],
+      tickvals: [0, 0.5, 1],
+      title: { text: "κ" },
+    },
+    shapes: series.breaks
+      .filter((change) => change.end >= first && change.start <= last)
+      .slice(0, MAX_SHADED_BREAKS)
+      .map(shade),
   };
 }

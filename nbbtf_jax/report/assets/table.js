@@ -18,16 +18,43 @@ function makeTable(report, actions) {
   let [chosen, when, listed, shown] = [null, null, [], 0];
 
   // With a time chosen, a series' row shows its break at that time and not its largest.
-  const breakOf = (series) => series.breaks.find((change) => !when || (change.start <= when[1] && change.end >= when[0]));
+  const breakOf = (series) =>
+    series.breaks.find((change) => !when || (change.start <= when[1] && change.end >= when[0]));
   const ofBreak = (read, otherwise) => (series) => (breakOf(series) ? read(breakOf(series)) : otherwise);
-  const rhat = (series) => (series.status === "skipped" ? span("warning", "skipped") : span(series.status === "converged" ? "" : "warning", formatRhat(series.rhat)));
+  const rhat = (series) =>
+    series.status === "skipped"
+      ? span("warning", "skipped")
+      : span(series.status === "converged" ? "" : "warning", formatRhat(series.rhat));
   const columns = [
     { title: "Series", className: "name", cell: nameLabel, key: (series) => series.name, first: 1 },
-    { title: "Breaks", className: "number", cell: (series) => formatNumber(series.numBreaks), key: (series) => series.numBreaks, first: -1 },
-    { title: "Largest", cell: ofBreak(changeLabel, ""), key: ofBreak((change) => -change.rank, NaN), first: -1 },
-    { title: "When", cell: ofBreak((change) => report.time.labels[change.start], ""), key: ofBreak((change) => change.start, NaN), first: -1 },
+    {
+      title: "Breaks",
+      className: "number",
+      cell: (series) => formatNumber(series.numBreaks),
+      key: (series) => series.numBreaks,
+      first: -1,
+    },
+    {
+      title: "Largest",
+      cell: ofBreak(changeLabel, ""),
+      key: ofBreak((change) => -change.rank, NaN),
+      first: -1,
+    },
+    {
+      title: "From",
+      className: "time",
+      cell: ofBreak((change) => report.time.labels[change.start], ""),
+      key: ofBreak((change) => change.start, NaN),
+      first: -1,
+    },
     { title: "R-hat", className: "number", cell: rhat, key: (series) => series.rhat, first: -1 },
-    { title: "ESS", className: "number", cell: (series) => formatEss(series.ess), key: (series) => series.ess, first: 1 },
+    {
+      title: "ESS",
+      className: "number",
+      cell: (series) => formatEss(series.ess),
+      key: (series) => series.ess,
+      first: 1,
+    },
   ];
   let [sortColumn, direction] = [columns[2], -1];
   const searchText = new Map(report.series.map((series) => [series, fold(`${series.name}\n${series.note}`)]));
@@ -52,9 +79,15 @@ function makeTable(report, actions) {
   function refresh() {
     const query = fold(byId("search").value.trim());
     const passes = FILTERS[byId("filter").value];
-    listed = report.series.filter((series) => passes(series) && searchText.get(series).includes(query) && (!when || breakOf(series))).sort(compare);
-    for (const column of columns) column.heading.ariaSort = column !== sortColumn ? null : direction > 0 ? "ascending" : "descending";
-    byId("matches").textContent = `${formatNumber(listed.length)} of ${formatNumber(report.series.length)} series`;
+    listed = report.series
+      .filter(
+        (series) => passes(series) && searchText.get(series).includes(query) && (!when || breakOf(series)),
+      )
+      .sort(compare);
+    for (const column of columns)
+      column.heading.ariaSort = column !== sortColumn ? null : direction > 0 ? "ascending" : "descending";
+    byId("matches").textContent =
+      `${formatNumber(listed.length)} of ${formatNumber(report.series.length)} series`;
     setNotice("when", when ? `in a break at ${formatSteps(report, ...when)} ✕` : "");
     byId("series").tBodies[0].replaceChildren();
     rowOf.clear();
@@ -68,7 +101,11 @@ function makeTable(report, actions) {
       [sortColumn, direction] = [column, column === sortColumn ? -direction : column.first];
       refresh();
     };
-    column.heading = element("th", { className: column.className ?? "" }, element("button", { onclick }, column.title));
+    column.heading = element(
+      "th",
+      { className: column.className ?? "" },
+      element("button", { onclick }, column.title),
+    );
     byId("series").tHead.rows[0].append(column.heading);
   }
   byId("search").oninput = byId("filter").onchange = refresh;
@@ -89,7 +126,8 @@ function makeTable(report, actions) {
       if (!row) return;
       row.setAttribute("aria-current", "true");
       const box = row.closest(".scroll");
-      const isInView = row.offsetTop > box.scrollTop && row.offsetTop + row.offsetHeight < box.scrollTop + box.clientHeight;
+      const isInView =
+        row.offsetTop > box.scrollTop && row.offsetTop + row.offsetHeight < box.scrollTop + box.clientHeight;
       if (!isInView) box.scrollTop = row.offsetTop - box.clientHeight / 2;
     },
   };

@@ -22,7 +22,8 @@ function formatNumber(value, format = Math.abs(value) >= 100 ? WHOLE : FRACTION)
 }
 
 const formatCount = (value) => formatNumber(value, Number.isInteger(value) ? WHOLE : EXACT);
-const formatRhat = (value) => (Number.isFinite(value) && value < 100 ? value.toFixed(3) : formatNumber(value));
+const formatRhat = (value) =>
+  Number.isFinite(value) && value < 100 ? value.toFixed(3) : formatNumber(value);
 // Rounded down, so that 399.6 does not read as the 400 that convergence needs.
 const formatEss = (value) => formatNumber(Math.floor(value));
 const plural = (count, noun) => `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
@@ -41,21 +42,35 @@ const changeText = (change) => `${change.isUp ? "▲" : "▼"} ${formatRatio(cha
 const changeLabel = (change) => span(change.isUp ? "up" : "down", changeText(change));
 
 function nameLabel(series) {
-  const mark = series.status === "unconverged" ? [element("span", { className: "warning", title: "Not converged" }, "⚠ ")] : [];
+  const mark =
+    series.status === "unconverged"
+      ? [element("span", { className: "warning", title: "Not converged" }, "⚠ ")]
+      : [];
   return element("span", { title: series.name }, ...mark, element("bdi", {}, series.name));
 }
 
 // The columns that describe a break, in any table of them.
-function breakColumns(report) {
-  const interval = ({ ratio_lower: lower, ratio_upper: upper }) =>
-    Number.isNaN(lower) ? "" : `${formatRatio(lower)} to ${formatRatio(upper)}`;
-  const levels = (change) => `${formatNumber(change.before)} → ${formatNumber(change.after)}`;
-  const hasLevels = report.breaks.some((change) => !Number.isNaN(change.before));
+function breakColumns(report, { isBrief = false } = {}) {
+  const has = (name) => report.breaks.some((change) => !Number.isNaN(change[name]));
+  const interval = (name) => ({
+    title: "Interval",
+    className: "muted",
+    cell: (change) =>
+      [change[`${name}_lower`], change[`${name}_upper`]].map(formatRatio).filter(Boolean).join(" to "),
+  });
+  const levels = {
+    title: "Trend",
+    cell: (change) => `${formatNumber(change.before)} → ${formatNumber(change.after)}`,
+  };
+  const lasting = { title: "Lasting", cell: (change) => formatRatio(change.lasting_ratio) };
   return [
-    { title: "When", cell: (change) => formatSteps(report, change.start, change.end) },
-    ...(hasLevels ? [{ title: "Trend", cell: levels }] : []),
+    isBrief
+      ? { title: "From", cell: (change) => report.time.labels[change.start] }
+      : { title: "When", cell: (change) => formatSteps(report, change.start, change.end) },
+    ...(has("before") ? [levels] : []),
     { title: "Change", cell: changeLabel },
-    { title: "Interval", cell: interval, className: "muted" },
+    interval("ratio"),
+    ...(has("lasting_ratio") && !isBrief ? [lasting, interval("lasting_ratio")] : []),
   ];
 }
 
@@ -63,7 +78,9 @@ function tableRow(columns, item, choose) {
   const cells = columns.map(({ cell, className = "" }) => element("td", { className }, cell(item)));
   const row = element("tr", { tabIndex: 0, onclick: () => choose(item) }, ...cells);
   row.onkeydown = (event) => {
-    const target = { Enter: row, " ": row, ArrowDown: row.nextSibling, ArrowUp: row.previousSibling }[event.key];
+    const target = { Enter: row, " ": row, ArrowDown: row.nextSibling, ArrowUp: row.previousSibling }[
+      event.key
+    ];
     if (!target) return;
     event.preventDefault();
     target.focus();
@@ -76,7 +93,12 @@ function listOrText(columns, items, choose, textIfEmpty) {
   if (!items.length) return element("p", { className: "muted" }, textIfEmpty);
   const headings = columns.map(({ title, className = "" }) => element("th", { className }, title));
   const rows = items.map((item) => tableRow(columns, item, choose));
-  return element("table", {}, element("thead", {}, element("tr", {}, ...headings)), element("tbody", {}, ...rows));
+  return element(
+    "table",
+    {},
+    element("thead", {}, element("tr", {}, ...headings)),
+    element("tbody", {}, ...rows),
+  );
 }
 
 function setNotice(id, text) {
