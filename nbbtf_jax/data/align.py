@@ -59,7 +59,8 @@ def _split_covariates(covariates: Any) -> list[tuple[Any, Any]]:
     array = only_floats(covariates, "covariates")
     if array.ndim not in (1, 2, 3):
         raise ValueError(
-            f"covariates must be shaped (time,), (time, covariate) or (series, time, covariate), not {array.shape}"
+            "covariates must be shaped (time,), (time, covariate) or (series, time, covariate), "
+            f"not {array.shape}"
         )
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim == 2 and array.shape[1] > array.shape[0] > 0 and array.shape[1] > 20:

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from nbbtf_jax.data.dates import BadTime, Times, from_compact, parse_times
-from nbbtf_jax.data.zones import settle_zone
 from nbbtf_jax.data.text import quote
+from nbbtf_jax.data.zones import settle_zone
 
 
 def is_xarray(value: Any, kind: str = "DataArray") -> bool:

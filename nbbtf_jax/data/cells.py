@@ -1,5 +1,6 @@
 """A file's cells as codes into its distinct texts, so that each text is examined only once."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -16,10 +17,11 @@ from nbbtf_jax.data.numbers import NUMBER_PATTERN
 from nbbtf_jax.data.patterns import matches
 
 _MISSING = (
-    r"na|n/a|n\.a\.?|nan|nat|<na>|null|none|nil|missing|unknown|no data|nd|n\.d\.?|k\.a\.|x|\?|:|…"
+    r"na|n/a|n\.a\.?|nan|nat|<na>|null|none|missing|unknown|no data|nd|n\.d\.?|k\.a\.|x|\?|:|…"
     r"|[-–—]+|\.+|#n/a|#nv|\\n|\[x\]"
 )
 _SUPPRESSED = r"(?:<=?|≤) ?\d+|\*+|suppressed|\[c\]"
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 _CELLS_A_CHUNK = 200_000
 
 
@@ -61,10 +63,16 @@ class Cells:
 
 
 def tidy(texts: pa.Array) -> tuple[np.ndarray, pa.Array]:
-    """Codes and distinct texts, once stray spaces are gone."""
+    """Codes and distinct texts, once stray spaces are gone and accents have one form."""
     texts = pa.concat_arrays([pa.array([""], pa.large_string()), texts.cast(pa.large_string()).fill_null("")])
-    texts = pc.replace_substring_regex(texts, r"[\x{200b}\x{feff}]|^=\"(\d*)\"$", r"\1")
+    texts = pc.replace_substring_regex(texts, r"[\x00\x{200b}\x{feff}]|^=\"(\d*)\"$", r"\1")
     texts = pc.replace_substring_regex(texts, r"[\s\p{Zs}]{2,}|[\t\r\n\x{a0}\x{2009}\x{202f}]", " ")
+    foreign = pc.invert(pc.string_is_ascii(texts))
+    composed = [
+        unicodedata.normalize("NFC", text).translate(_WIDE_DIGITS)
+        for text in texts.filter(foreign).to_pylist()
+    ]
+    texts = pc.replace_with_mask(texts, foreign, pa.array(composed, pa.large_string()))
     encoded = pc.utf8_trim_whitespace(texts).dictionary_encode()
     return encoded.indices.to_numpy()[1:], encoded.dictionary
 

@@ -45,7 +45,7 @@ def suspect_zero_runs(counts: np.ndarray) -> list[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False)).reshape(-1, 2)
     lengths = edges[:, 1] - edges[:, 0]
     long = lengths >= SHORTEST_SUSPECT_RUN
-    if not long.any() or not values.any():
+    if not long.any() or values.max() <= 1:
         return []
     zero_share = lengths[~long].sum() / (len(values) - lengths[long].sum())
     runs = []
@@ -54,6 +54,11 @@ def suspect_zero_runs(counts: np.ndarray) -> list[tuple[int, int]]:
             continue
         sides = values[max(start - _NEIGHBOURS, 0) : start], values[stop : stop + _NEIGHBOURS]
         level = min(np.median(side) for side in sides if len(side))
+        # An outbreak climbs from true zeros at the start, and dies away into them at the end.
+        inward = values[stop:] if start == 0 else values[:start][::-1] if stop == len(values) else values[:0]
+        beyond = inward[_NEIGHBOURS : 3 * _NEIGHBOURS]
+        if len(beyond) and np.median(beyond) > 3 * level:
+            continue
         if (1 / (1 + level)) ** (stop - start) < SUSPECT_CHANCE:
             runs.append((int(observed[start]), int(observed[stop - 1])))
     return runs

@@ -163,7 +163,7 @@ def from_weeks(year: np.ndarray, week: np.ndarray, name: str = "") -> Times:
 
     def starts(years: np.ndarray, sunday: bool) -> pd.DatetimeIndex:
         fourth = from_calendar(years, np.ones_like(years), np.full_like(years, 4))
-        return fourth - ((fourth.dayofweek.to_numpy() + sunday) % 7).astype("m8[D]")
+        return fourth - ((fourth.day_of_week.to_numpy() + sunday) % 7).astype("m8[D]")
 
     faults = []
     for sunday in (True,) if re.search("mmwr|cdc", name, re.IGNORECASE) else (False, True):
@@ -216,7 +216,8 @@ def _from_numerals(texts: pa.Array, name: str) -> Times:
         if ((numbers >= 3e8 * scale) & (numbers < 4e9 * scale)).all():
             stamps = pd.DatetimeIndex(np.rint(numbers * (1e6 / scale)).astype("M8[us]"))
             return Times(stamps, np.zeros(len(numbers), np.int64), "times are Unix timestamps")
-    if re.search("dat[eau]|fecha", name, re.IGNORECASE) and ((numbers > 10_000) & (numbers < 80_000)).all():
+    dated = re.search("dat[eau]|fecha|day|week|month|when|timestamp", name, re.IGNORECASE)
+    if dated and ((numbers > 20_000) & (numbers < 80_000)).all():
         stamps = np.datetime64("1899-12-30", "us") + np.rint(numbers * 86_400).astype("m8[s]")
         return Times(pd.DatetimeIndex(stamps), reading="dates are Excel's day numbers")
     return Times(pd.Index(numbers.astype(np.int64) if (numbers == np.floor(numbers)).all() else numbers))

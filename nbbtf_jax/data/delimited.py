@@ -14,7 +14,7 @@ from nbbtf_jax.data.dates import DATE_PATTERN
 from nbbtf_jax.data.numbers import NUMBER_PATTERN
 from nbbtf_jax.data.options import Remarks
 from nbbtf_jax.data.patterns import matches
-from nbbtf_jax.data.text import quote
+from nbbtf_jax.data.text import plural, quote
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -47,7 +47,7 @@ def decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
             ) from None
         text = _decode_code_page(content, remarks)
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
-    if re.search(r"[\x00-\x08]", text[:100_000]):
+    if len(re.findall(r"[\x01-\x08]", text[:10_000])) > len(text[:10_000]) / 200:
         raise ValueError(
             "the file is not text, xlsx or Parquet; if it is text, name its encoding with --encoding"
         )
@@ -56,9 +56,24 @@ def decode(content: bytes, encoding: str | None, remarks: Remarks) -> str:
 
 def _decode_code_page(content: bytes, remarks: Remarks) -> str:
     """No file says which code page it is in. Only names depend on it, so show one as it was read."""
-    words = re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff][A-Za-z\x80-\xff]*", content[:20_000])
-    encoding = "cp1252"
-    if sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words) > len(words) / 2:
+    mixed = content.decode("utf-8", "surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", mixed))
+    # Other scripts' bytes are often valid UTF-8 by chance, but seldom as Latin accents.
+    accents = len(re.findall("[\xa0-\u017f]", mixed))
+    if 2 * accents > 3 * strays or len(content) - len(mixed) > 50 * strays:
+        remarks.understood.append(f"the text is UTF-8 but for {plural(strays, 'byte')}, read as cp1252")
+        return re.sub(
+            "[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed
+        )
+    words = list(
+        dict.fromkeys(
+            word for word in re.findall(rb"[@-{\x80-\xff]+", content[:50_000]) if not word.isascii()
+        )
+    )
+    encoding, letters = "cp1252", b"".join(words)
+    # In a Latin script, accented letters are a minority even of the words that have them.
+    is_latin = sum(byte > 0x7F for byte in letters) < max(4, len(letters) / 2)
+    if not is_latin:
         import charset_normalizer
 
         guess = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_NON_LATIN_PAGES).best()
@@ -68,7 +83,11 @@ def _decode_code_page(content: bytes, remarks: Remarks) -> str:
     except UnicodeError:
         text = content.decode(encoding := "latin-1")
     example = f", giving {quote(words[0].decode(encoding, 'replace'))}" if words else ""
-    remarks.understood.append(f"the text is not UTF-8 and is read as {encoding}{example} (--encoding)")
+    said = f"the text is not UTF-8 and is read as {encoding}{example}"
+    if is_latin:
+        remarks.understood.append(f"{said} (--encoding)")
+    else:
+        remarks.warnings.append(f"{said}; that is a guess, so if names look wrong, give --encoding")
     return text
 
 
@@ -111,6 +130,9 @@ def _find_separator(content: bytes) -> str:
         if (size := size + len(sample[-1])) > _SAMPLE_CHARACTERS:
             break
 
+    if not sample:
+        raise ValueError("the file is empty")
+
     def recognised(separator: str) -> int:
         rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in sample)
         cells = [" ".join(cell.split()) for cell in chain.from_iterable(row for row in rows if len(row) > 1)]
@@ -123,6 +145,9 @@ def _find_separator(content: bytes) -> str:
     whole = matches(
         pa.array([line.strip('"') for line in lines], pa.string()), f"{NUMBER_PATTERN}|{DATE_PATTERN}"
     )
+    has_names = " " in lines[0] and not whole[0]
+    # 2021-03-04 12 is a date and a count under two names, and a date and an hour under one.
+    whole &= [not (has_names and re.fullmatch(r"[\d/.-]{7,} \d+", line)) for line in lines]
     spaced = sum(
         bool(_SPACED_ROW.fullmatch(line)) and not one for line, one in zip(lines, whole, strict=True)
     )

@@ -13,10 +13,11 @@ from nbbtf_jax.data.patterns import matches
 from nbbtf_jax.data.text import listing, plural, quote, restore
 
 _TOTAL = (
-    r"(?:(?:grand|sub|overall)[ -]?)?(?:totals?|totaux|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計|итого)"
-    r"(?:[ :(].*)?|.* total:?|average|mean|all"
+    r"(?:(?:grand|sub|overall)[ -]?)?(?:totals?|totaux|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計"
+    r"|итого)(?:[ :(].*)?|.* total:?|average|mean|all"
 )
-_NOTE = re.compile(r"[#*†©(\[]|(sources?|notes?|quelle|fuente)\b|.*: |.*:$|\S+ \S+ \S+ \S", re.IGNORECASE)
+_SURE_NOTE = re.compile(r"[#*†©]|(sources?|notes?|quelle|fuente)\b|.*:$", re.IGNORECASE)
+_NOTE = re.compile(rf"{_SURE_NOTE.pattern}|[(\[]|.*: |\S+ \S+ \S+ \S", re.IGNORECASE)
 _SEARCHED_ROWS = 200
 
 
@@ -32,8 +33,9 @@ class Sheet:
     texts: pa.Array
     kinds: np.ndarray  # of the texts
     empty_rows: np.ndarray  # the numbers of the empty rows inside the table
+    separator: str | None
 
-    def text(self, code: int) -> str:
+    def text(self, code: int | np.integer) -> str:
         return self.texts[int(code)].as_py()
 
     def find(self, wanted: Sequence[str], flag: str) -> list[int]:
@@ -62,6 +64,8 @@ def find_table(cells: Cells, options: Options, remarks: Remarks) -> Sheet:
     codes = cells.codes[rows]
     grid = kinds[codes]
     profile = _profile(grid)
+    if len(rows) == 1 and not _holds_values(profile).any():
+        raise ValueError(f"the file has a header ({_show_row(cells, codes[0])}) but no rows of data")
     if not _holds_values(profile).any():
         raise ValueError(
             f"the file has no column of numbers or dates; its last row starts {_show_row(cells, codes[-1])}. "
@@ -103,15 +107,19 @@ def find_table(cells: Cells, options: Options, remarks: Remarks) -> Sheet:
         texts=cells.texts,
         kinds=kinds,
         empty_rows=inside[~cells.codes[inside].any(axis=1)] + 1,
+        separator=cells.separator,
     )
 
 
 def _profile(grid: np.ndarray, skip_top: bool = True) -> np.ndarray:
     """What each column mostly holds. Rows of text alone, such as titles, have no vote."""
     if skip_top:
-        voters = _holds_values(grid).any(axis=1)
-        voters[0] &= voters.sum() < 2
-        grid = grid[voters]
+        voters = np.flatnonzero(_holds_values(grid).any(axis=1))
+        dates = (grid[voters] == Kind.DATE).sum(axis=1)
+        below = dates[dates.argmax() + 1 :] if len(dates) else dates
+        if len(below) and dates.max() > max(1, 2 * below.max()):
+            voters = voters[-len(below) :]  # they stand under a header of dates
+        grid = grid[voters[1:] if len(voters) > 1 and voters[0] == 0 else voters]
     order = (Kind.NUMBER, Kind.DATE, Kind.TEXT)
     votes = np.array([(grid == kind).sum(axis=0) for kind in order])
     votes[0] += (grid == Kind.SUPPRESSED).sum(axis=0) * (votes[0] >= votes[2] / 4)
@@ -130,9 +138,8 @@ def _like_data(grid: np.ndarray, profile: np.ndarray) -> np.ndarray:
     numeric = grid[:, profile == Kind.NUMBER]
     fits = (numeric > Kind.EMPTY) & (numeric <= Kind.NUMBER)
     mostly = fits.sum(axis=1) > 2 * (numeric > Kind.NUMBER).sum(axis=1)
-    return (numeric[:, 0] == Kind.NUMBER) & ~(numeric == Kind.DATE).any(axis=1) | (
-        fits.any(axis=1) & mostly & (numeric[:, 0] <= Kind.NUMBER)
-    )
+    first = numeric[:, 0]
+    return ((first == Kind.NUMBER) & ~(numeric == Kind.DATE).any(axis=1)) | (mostly & (first <= Kind.NUMBER))
 
 
 def _find_header(
@@ -155,29 +162,38 @@ def _find_header(
         return None, int(data.argmax())
     usual = np.median(filled[data]) if data.any() else filled.max()
     first_column = int((profile != Kind.EMPTY).argmax())
+
+    def texts(k: int) -> list[str]:
+        return cells.texts.take(codes[k]).to_pylist()
+
+    def is_numeric_header(k: int) -> bool:
+        return _is_numeric_header(texts(k), top[k], profile, first_column, grid[k + 1 :])
+
+    def merit(k: int) -> tuple[int, bool, int]:
+        names = set(codes[k][profile != Kind.EMPTY]) - {0}
+        return len(names), not (top[k] == Kind.NUMBER).any(), k
+
+    def is_title(k: int) -> bool:
+        """Whether a row with a date or number in it has a fuller header close below."""
+        for later in range(k + 1, min(k + 10, len(top) - 1)):
+            fuller = filled[later] > filled[k] or bool(_NOTE.match(texts(k)[first_column]))
+            named = not data[later] or is_numeric_header(later)
+            if fuller and named and filled[later] >= usual and data[later + 1 :].any():
+                return True
+        return False
+
     candidates: list[int] = []
     for k in range(len(top)):
-        row = cells.texts.take(codes[k]).to_pylist()
-        lone = filled[k] == 1 and usual > 1
         # Above a lone name the corner may be empty, but a title starts in it.
-        wide = filled[k] > usual / 2 or (lone and usual == 2 and not row[first_column])
+        wide = filled[k] > usual / 2 or (usual == 2 and not codes[k, first_column])
         if not data[k]:
             candidates += [k] * bool(wide)
             continue
-        best = max(
-            candidates, key=lambda at: (len(set(codes[at][profile != Kind.EMPTY]) - {0}), at), default=None
-        )
-        complete = best is not None and filled[best] >= filled[k]
-        if not complete and wide and _is_numeric_header(row, top[k], profile, first_column, grid[k + 1 :]):
+        best = max(candidates, key=merit, default=None)
+        if (best is None or filled[best] < filled[k]) and wide and is_numeric_header(k):
             return k, k + 1
-        later_header = (top[k + 1 : k + 10] == Kind.TEXT)[:, _holds_values(profile)].all(axis=1)
-        if (
-            best is None
-            and (lone or _NOTE.match(row[first_column]))
-            and later_header.any()
-            and data[k + 10 :].any()
-        ):
-            continue  # a date or number in the title
+        if best is None and is_title(k):
+            continue
         # Rows between the header and here are data too if they hold a number, as with a mistyped date.
         start = k
         while best is not None and start - 1 > best and (top[start - 1] == Kind.NUMBER).any():
@@ -229,27 +245,27 @@ def _without_totals_and_notes(
     is_note = ~data & ~is_total & (filled == 1) & np.isin(labels, worded) & among_values
     is_note &= (profile != Kind.EMPTY).sum() > 1
 
-    end = len(body)
-    while end > 1:
-        k = end - 1
+    usual = np.median(filled)
+
+    def is_footnote(k: int) -> bool:
+        """A last row with a mistyped time is none: it must reach the error that names it."""
         label = cells.texts[int(labels[k])].as_py()
-        apart = (np.diff(rows[max(k - 10, 0) : end]) > 1).sum() in (1, 2) and not data[k]
+        is_worded = grid[k, leading[k]] == Kind.TEXT
+        is_prose = is_worded and bool(_NOTE.match(label))
+        if data[k]:
+            return is_prose and filled[k] < usual and bool(_SURE_NOTE.match(label))
+        set_apart = (np.diff(rows[max(k - 10, 0) : k + 1]) > 1).sum() in (1, 2)
+        if (is_prose and (among_values[k] or set_apart)) or not _holds_values(grid[k]).any():
+            return True
+        return set_apart and is_worded and filled[k] < usual
+
+    for k in range(len(body) - 1, 0, -1):
         if totals[k] and (labels == labels[k]).sum() == 1 and not (grid[k] == Kind.DATE).any():
             is_total[k] = True
-        elif not is_total[k]:
-            prose = labels[k] in worded and bool(_NOTE.match(label))
-            valueless = not _holds_values(grid[k]).any()
-            stray = prose and (not data[k] or (filled[k] == 2 < np.median(filled) and ":" in label))
-            if not (
-                stray
-                or (
-                    not data[k]
-                    and (valueless or (apart and labels[k] in worded and filled[k] < np.median(filled)))
-                )
-            ):
+        elif not is_total[k] and not is_note[k]:
+            if not is_footnote(k):
                 break
             is_note[k] = True
-        end = k
     for chosen, noun in ((is_total, "total row"), (is_note, "note")):
         if chosen.any():
             k = int(chosen.argmax())

@@ -25,7 +25,8 @@ def check_size(num_series: int, num_steps: int) -> None:
 def check_bytes(size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise ValueError(
-            f"the file holds more than the limit of {MAX_FILE_BYTES / 2**20:,.0f} MiB, once unpacked: split it"
+            f"the file holds more than the limit of {MAX_FILE_BYTES / 2**20:,.0f} MiB, once unpacked: "
+            "split it"
         )
 
 

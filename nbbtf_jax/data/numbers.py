@@ -46,7 +46,7 @@ def parse_numbers(
         if (needs[mark] & telling).any() != needs[other].any():
             is_decimal = not needs[other].any()
         else:
-            round_thousands = matches(texts.filter(doubtful), ".*000").all()
+            round_thousands = bool(matches(texts.filter(doubtful), ".*000").all())
             is_decimal = _by_custom(mark, separator, whole, round_thousands, doubtful.all(), example)
         numbers[doubtful] = values[mark if is_decimal else other][doubtful]
         if not is_decimal and mark == ".":
@@ -58,14 +58,15 @@ def _by_custom(
     mark: str, separator: str | None, whole: bool, round_thousands: bool, alone: bool, example: str
 ) -> bool:
     """Whether the mark is a decimal one, when no other number in the file shows it."""
-    if whole and round_thousands and (alone or (mark == "." and separator != ";")):
-        pass  # 12.000 is a valid count either way
-    elif mark == ".":
-        return separator != ";"
-    elif whole or separator in (",", ";"):
-        return not whole and separator == ";"
+    valid_either_way = whole and round_thousands and (alone or (mark == "." and separator != ";"))
+    if not valid_either_way:
+        if mark == ".":
+            return separator != ";"
+        if whole or separator in (",", ";"):
+            return not whole and separator == ";"
+    fraction = example.replace(mark, ".").rstrip("0").rstrip(".")
     raise ValueError(
-        f"{quote(example)} could be {example.replace(mark, '')} or {float(example.replace(mark, '.').replace('−', '-')):g}: "
+        f"{quote(example)} could be {example.replace(mark, '')} or {fraction}: "
         f"say --decimal '{_OTHER[mark]}' for the first, or --decimal '{mark}' for the second"
     )
 

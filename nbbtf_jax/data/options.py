@@ -54,7 +54,8 @@ class Options:
             )
         if self.events and (self.exposure or self.covariates):
             raise ValueError(
-                "--exposure and --covariates cannot be combined with --events, as a quiet period has no row to "
+                "--exposure and --covariates cannot be combined with --events, "
+                "as a quiet period has no row to "
                 "hold them: write the counts with `nbbtf read`, and add those columns there"
             )
         if self.header is not None and (type(self.header) is not int or self.header < 0):

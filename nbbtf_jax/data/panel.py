@@ -149,13 +149,13 @@ def future_inputs(
 
 
 def _unpack(counts: Any) -> tuple[np.ndarray, dict[Any, Any], tuple[Any, ...], pd.Index, bool]:
-    """Values (series, time), the cells that are not numbers, names, time labels, and whether it is one series."""
+    """Values (series, time), cells that are not numbers, names, time labels, and whether it is one series."""
     if isinstance(counts, str | os.PathLike):
         raise ValueError(
             f"counts must be numbers, not the text {quote(str(counts))}: read a file with read_counts"
         )
     if isinstance(counts, Mapping):
-        counts = counts.to_dataarray("series") if is_xarray(counts, "Dataset") else _frame_of(counts)
+        counts = _from_mapping(counts)
     if is_xarray(counts) and counts.ndim in (1, 2):
         counts = counts.transpose(time_dimension(counts, "counts"), ...).to_pandas()
     if isinstance(counts, pd.DataFrame):
@@ -180,7 +180,9 @@ def _unpack(counts: Any) -> tuple[np.ndarray, dict[Any, Any], tuple[Any, ...], p
     return values, texts, names, index, False
 
 
-def _frame_of(counts: Mapping[Any, Any]) -> pd.DataFrame:
+def _from_mapping(counts: Any) -> Any:
+    if is_xarray(counts, "Dataset"):
+        return counts.to_dataarray("series")
     try:
         return pd.DataFrame(dict(counts))
     except ValueError as error:
@@ -268,7 +270,7 @@ def _check_covariates_vary(
         constant = lowest == np.where(informative, column, -np.inf).max(axis=1)
         varies_somewhere = (~constant & informative.any(axis=1)).any()
         for k in np.flatnonzero(constant).tolist():
-            fact = f"the covariate {quote(name)} is constant ({show_number(lowest[k])}) wherever there is a count"
+            fact = f"the covariate {quote(name)} is constant ({show_number(lowest[k])})"
             if lowest[k] == 0 and varies_somewhere:
                 notes.setdefault(k, []).append(f"{fact}, so its effect here is only the prior")
             else:

@@ -135,4 +135,4 @@ def _default_start(first: Any, every: Every) -> Any:
     if every.unit == "month":
         within = every.size if 12 % every.size == 0 else 12 if every.size % 12 == 0 else 1
         return midnight.replace(day=1, month=(first.month - 1) // within * within + 1)
-    return midnight - pd.Timedelta(first.dayofweek if every.unit == "week" else 0, "D")
+    return midnight - pd.Timedelta(first.day_of_week if every.unit == "week" else 0, "D")

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nbbtf_jax.data.cells import Cells, Kind
-from nbbtf_jax.data.checks import describe_zero_runs, not_counts, suspect_zero_runs, why_not_count
+from nbbtf_jax.data.checks import describe_zero_runs, suspect_zero_runs
 from nbbtf_jax.data.grid import find_ruler
-from nbbtf_jax.data.layout import Sheet, find_table
-from nbbtf_jax.data.numbers import parse_numbers
+from nbbtf_jax.data.layout import find_table
 from nbbtf_jax.data.options import Options, Remarks
 from nbbtf_jax.data.periods import parse_bound, parse_every
 from nbbtf_jax.data.shapes import Records, find_records
 from nbbtf_jax.data.sources import Source, read_cells
 from nbbtf_jax.data.tabulate import Placement, add_up, from_running_totals, place_records
 from nbbtf_jax.data.text import listing, plural, quote, show_time
+from nbbtf_jax.data.values import count_values, input_values
 from nbbtf_jax.data.zones import settle_zone
 
 
@@ -96,13 +95,14 @@ def read_table(path: Source, **options: Any) -> Table:
 
     names = records.names()
     chosen = _choose(names, wanted) if wanted.only else list(range(len(names)))
-    values, unusable = _count_values(records, times, chosen, sheet, cells, wanted, remarks)
+    values, unusable = count_values(records, times, chosen, sheet, wanted, remarks)
     if wanted.events:
         grid = placement.total(values)
     elif every is None or wanted.cumulative:
         grid = placement.place(values, slice(None) if every is None else times.argsort())
         if placement.needed is not None:
-            grid[placement.sizes()[..., 0] < placement.needed[:, None]] = np.nan
+            # Only the last total of a period matters, so the first period need not be whole.
+            grid[1:][placement.sizes()[1:, :, 0] < placement.needed[1:, None]] = np.nan
     else:
         grid = add_up(placement, values, remarks)
     counts = grid.reshape(len(placement.time), -1)[:, chosen]
@@ -117,16 +117,17 @@ def read_table(path: Source, **options: Any) -> Table:
         _warn_of_running_totals(counts, remarks)
     _handle_zero_runs(counts, placement.time, columns, wanted, remarks)
 
-    inputs = {}
-    for name, codes in records.inputs.items():
-        numbers = _input_values(name, codes, records, sheet, cells, wanted, remarks)
-        laid = _lay_input(numbers, name is None, records, placement, every is not None)[:, chosen]
-        inputs[name] = pd.DataFrame(laid, placement.time, columns)
-    exposure = inputs.pop(None, None)
+    exposure, covariates = None, {}
     shared = records.group_names is None and records.place_noun == "row"
-    covariates = {
-        str(name): frame.iloc[:, 0].rename(name) if shared else frame for name, frame in inputs.items()
-    }
+    for covariate, codes in records.inputs.items():
+        numbers = input_values(covariate, codes, records, sheet, wanted, remarks)
+        laid = _lay_input(numbers, covariate is None, records, placement, every is not None)
+        if covariate is None:
+            exposure = pd.DataFrame(laid[:, chosen], placement.time, columns)
+        elif shared:
+            covariates[covariate] = pd.Series(laid[:, 0], placement.time, name=covariate)
+        else:
+            covariates[covariate] = pd.DataFrame(laid[:, chosen], placement.time, columns)
     frame = pd.DataFrame(counts, placement.time, columns)
     description = _describe(frame.drop(columns=list(unusable)), remarks)
     return Table(frame, exposure, covariates or None, description, tuple(remarks.warnings), unusable)
@@ -169,96 +170,11 @@ def _within(
         return records, times
     if not inside.any():
         raise ValueError(
-            f"--start and --end leave nothing: the file runs from {show_time(times.min())} to {show_time(times.max())}"
+            f"--start and --end leave nothing: the file runs from {show_time(times.min())} to "
+            f"{show_time(times.max())}"
         )
     remarks.left_out.append(f"{plural(int((~inside).sum()), records.place_noun)} outside --start and --end")
     return records.take(inside), times[inside]
-
-
-def _numbers(
-    codes: np.ndarray, whole: bool, sheet: Sheet, cells: Cells, options: Options, remarks: Remarks
-) -> tuple[np.ndarray, np.ndarray]:
-    """For every distinct text: its value if `codes` has it, and whether it is neither a number nor missing."""
-    used = np.zeros(len(sheet.kinds), bool)
-    used[codes] = True
-    numeric = np.flatnonzero(used & (sheet.kinds == Kind.NUMBER))
-    values = np.full(len(used), np.nan)
-    values[numeric] = parse_numbers(
-        sheet.texts.take(numeric),
-        whole=whole,
-        decimal=options.decimal,
-        separator=cells.separator,
-        remarks=remarks,
-    )
-    return values, used & np.isnan(values) & (sheet.kinds >= Kind.NUMBER)
-
-
-def _count_values(
-    records: Records,
-    times: pd.Index,
-    chosen: list[int],
-    sheet: Sheet,
-    cells: Cells,
-    options: Options,
-    remarks: Remarks,
-) -> tuple[np.ndarray, dict[str, str]]:
-    """The counts (record, column), and why any series is unusable."""
-    if records.counts is None:
-        return np.ones((len(times), 1)), {}
-    names, width = records.names(), len(records.column_names)
-    is_chosen = np.isin(np.arange(len(names)), chosen).reshape(-1, width)
-    codes = records.counts if is_chosen.all() else np.where(is_chosen[records.group], records.counts, 0)
-    values, wordy = _numbers(codes, True, sheet, cells, options, remarks)
-    wrong = wordy | not_counts(values)
-
-    def cell(record: int, column: int) -> str:
-        place = f"{records.place_noun} {records.places[record]}"
-        return f"{quote(sheet.text(codes[record, column]))} at {show_time(times[record])} ({place})"
-
-    unusable = {}
-    at_record, at_column = np.nonzero(wrong[codes])
-    for series, k in zip(
-        *np.unique(records.group[at_record] * width + at_column, return_index=True), strict=True
-    ):
-        code = codes[at_record[k], at_column[k]]
-        cause = (
-            "is not a number (if it means missing, give --missing)"
-            if wordy[code]
-            else why_not_count(values[code])
-        )
-        if sheet.text(code)[-4:-3] in (".", ",") and not wordy[code] and 1 < values[code] < 1000:
-            cause += " (if the mark separates thousands, give --decimal)"
-        unusable[names[series]] = f"the count {cell(at_record[k], at_column[k])} {cause}"
-    if (hidden := (sheet.kinds == Kind.SUPPRESSED)[codes]).any():
-        record, column = np.argwhere(hidden)[0]
-        remarks.warnings.append(
-            f"{plural(int(hidden.sum()), 'suppressed count')} treated as missing, such as {cell(record, column)} in "
-            f"{quote(names[records.group[record] * width + column])}; as only small counts are hidden, the trend "
-            "there will be too high"
-        )
-    return np.where(wrong, np.nan, values)[codes], unusable
-
-
-def _input_values(
-    name: str | None,
-    codes: np.ndarray,
-    records: Records,
-    sheet: Sheet,
-    cells: Cells,
-    options: Options,
-    remarks: Remarks,
-) -> np.ndarray:
-    values, wordy = _numbers(codes, False, sheet, cells, options, remarks)
-    for code in np.flatnonzero(wordy):
-        switch = {"true": 1, "yes": 1, "false": 0, "no": 0}.get(sheet.text(code).casefold())
-        if switch is None or name is None:
-            rows = records.places if records.place_noun == "row" else sheet.rows
-            what = "exposure" if name is None else f"covariate {quote(name)}"
-            raise ValueError(
-                f"row {rows[(codes == code).argmax()]}: the {what} is {quote(sheet.text(code))}, which is not a number"
-            )
-        values[code] = switch
-    return values[codes]
 
 
 def _lay_input(
@@ -301,9 +217,9 @@ def _handle_zero_runs(
 
 def _describe(counts: pd.DataFrame, remarks: Remarks) -> str:
     time = counts.index
-    text = (
-        f"{plural(counts.shape[1], 'series')}, {plural(len(time), 'step')} of {find_ruler(time).step} from "
-        f"{show_time(time[0])} to {show_time(time[-1])}, {plural(int(np.isnan(counts.to_numpy()).sum()), 'count')} missing"
-    )
+    span = f"from {show_time(time[0])} to {show_time(time[-1])}"
+    steps = f"{plural(len(time), 'step')} of {find_ruler(time).step} {span}"
+    missing = plural(int(np.isnan(counts.to_numpy()).sum()), "count")
+    text = f"{plural(counts.shape[1], 'series')}, {steps}, {missing} missing"
     text = "; ".join([text, *dict.fromkeys(remarks.understood)]) + "."
     return f"{text}\nLeft out: {'; '.join(remarks.left_out)}." if remarks.left_out else text

@@ -1,4 +1,4 @@
-"""What each column is for, and so which shape the table has."""
+"""The shapes of a table, each brought to one form."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from nbbtf_jax.data.cells import Kind
+from nbbtf_jax.data.columns import (
+    SERIES_NAME,
+    guess_counts,
+    guess_series,
+    is_label,
+    join_labels,
+    leave_out,
+    require_names,
+    series_of_rows,
+)
 from nbbtf_jax.data.dates import BadTime, Times, month_number, parse_times
 from nbbtf_jax.data.layout import Sheet
 from nbbtf_jax.data.options import Options, Remarks
 from nbbtf_jax.data.patterns import matches
-from nbbtf_jax.data.text import listing, plural, quote, restore
-from nbbtf_jax.data.timeline import choose_time_columns, distinct_texts, read_times, role
-
-_SERIES_NAME = re.compile(
-    r"(.*[ _.])?(series|name|id|code|fips|zip|postcode|town|city|county|country|state|province|region|district"
-    r"|area|site|station|store|location|place|group|category|product|item|sku)",
-    re.IGNORECASE,
-)
-_COUNT_NAME = re.compile(r"counts?|cases|n|value|y|anzahl", re.IGNORECASE)
-_ROW_NUMBER_NAME = re.compile(r"column \d+|unnamed.*|index|id|row.*|#|no\.?|nr\.?|x|\.\.\.1", re.IGNORECASE)
-_EXPOSURE_NAME = re.compile(r"population|pop|exposure|customers|offset|denominator", re.IGNORECASE)
+from nbbtf_jax.data.text import listing, plural, quote
+from nbbtf_jax.data.timeline import choose_time_columns, distinct_texts, read_times, restates_time, role
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _time_headers(sheet: Sheet, named: set[int]) -> list[int]:
     numbered = np.flatnonzero(matches(header, r"[1-9]\d*|0|(?:week|wk|w|day|month|t|fy)[ _]?\d+")).tolist()
     others = [k for k in range(len(kinds)) if k not in numbered]
     labelled = any(
-        sheet.profile[k] == Kind.TEXT or k in named or _SERIES_NAME.fullmatch(sheet.names[k]) for k in others
+        sheet.profile[k] == Kind.TEXT or k in named or SERIES_NAME.fullmatch(sheet.names[k]) for k in others
     )
     timed = has_dates or any(role(sheet.names[k]) for k in others if k not in named)
     years = matches(header.take(np.array(numbered, int)), r"(?:1[5-9]|20)\d\d").all()
@@ -149,14 +150,14 @@ def _row_a_series(
     remarks.understood += ["a row is a series", *([times.reading] if times.reading else [])]
     rest = sorted(set(range(len(sheet.names))) - {*dated, *series, *inputs.values()})
     if not series:
-        labels = [k for k in rest if _is_label(sheet, k)] or [k for k in rest[:1] if k < dated[0]]
+        labels = [k for k in rest if is_label(sheet, k)] or [k for k in rest[:1] if k < dated[0]]
         unique = [
             k for k in labels if sheet.codes[:, k].all() and len(set(sheet.codes[:, k])) == len(sheet.codes)
         ]
         series = unique[:1] or labels
-    _leave_out(sheet, [k for k in rest if k not in series], remarks)
-    names = _join_labels(sheet, sheet.codes[:, series]) if series else [f"row {row}" for row in sheet.rows]
-    _require_names(names, sheet.rows)
+    leave_out(sheet, [k for k in rest if k not in series], remarks)
+    names = join_labels(sheet, sheet.codes[:, series]) if series else [f"row {row}" for row in sheet.rows]
+    require_names(names, sheet.rows)
     if (repeats := pd.Index(names).duplicated(keep=False)).any():
         name = names[int(repeats.argmax())]
         raise ValueError(
@@ -200,7 +201,7 @@ def _row_a_time(
             f"--events needs a column of dates: name one of {listing(sheet.names, 12)} with --time"
         )
     if times is not None and not series and not options.events:
-        series = _guess_series(sheet, [k for k in rest if not role(sheet.names[k])], times, options, remarks)
+        series = guess_series(sheet, [k for k in rest if not role(sheet.names[k])], times, options, remarks)
         rest = [k for k in rest if k not in series]
     if (
         times is None
@@ -209,14 +210,16 @@ def _row_a_time(
     ):
         raise ValueError(
             f"no column holds times that we can read, and {quote(sheet.names[words[0]])} holds text such as "
-            f"{quote(sheet.text(sheet.codes[:, words[0]].max()))}: name the time with --time, or, if the rows are "
+            f"{quote(sheet.text(sheet.codes[:, words[0]].max()))}: name the time with --time, or, "
+            "if the rows are "
             "equal steps in order, the series with --series or the counts with --count"
         )
     if not counts and not options.events:
-        counts = _guess_counts(sheet, rest, bool(series), bool(clock), remarks)
-    _leave_out(sheet, [k for k in rest if k not in counts], remarks)
+        free = [k for k in rest if times is None or not restates_time(sheet, k, times.values)]
+        counts = guess_counts(sheet, free, bool(series), remarks)
+    leave_out(sheet, [k for k in rest if k not in counts], remarks)
 
-    group, group_names = _groups(sheet, series, times, options, remarks)
+    group, group_names = series_of_rows(sheet, series, times, options, remarks)
     if times is None:
         times = Times(pd.Index(_steps_in_order(sheet, group, bool(series), remarks)))
     elif not options.time:
@@ -226,7 +229,8 @@ def _row_a_time(
         names = ["count"]
     if (repeats := pd.Index(names).duplicated()).any():
         raise ValueError(
-            f"more than one column is named {quote(names[int(repeats.argmax())])}: rename one or, if the names "
+            f"more than one column is named {quote(names[int(repeats.argmax())])}: rename one or, "
+            "if the names "
             "are in another row, give --header"
         )
     per_row = {name: sheet.codes[:, [k]] for name, k in inputs.items()}
@@ -250,149 +254,6 @@ def _without_undated_events(sheet: Sheet, column: int, remarks: Remarks) -> Shee
         f"{plural(int(undated.sum()), 'event')} with no date left out (row {listing(sheet.rows[undated])})"
     )
     return replace(sheet, codes=sheet.codes[~undated], rows=sheet.rows[~undated])
-
-
-def _is_label(sheet: Sheet, column: int) -> bool:
-    if sheet.profile[column] in (Kind.TEXT, Kind.EMPTY, Kind.DATE):
-        return sheet.profile[column] == Kind.TEXT
-    return (
-        bool(_SERIES_NAME.fullmatch(sheet.names[column]))
-        or matches(distinct_texts(sheet, column)[0], r"0\d{2,}").any()
-    )
-
-
-def _guess_series(
-    sheet: Sheet, free: list[int], times: Times, options: Options, remarks: Remarks
-) -> list[int]:
-    """The columns that tell apart the rows of one time."""
-    values = times.values if times.offsets is None else times.values - times.offsets.astype("m8[m]")
-    when, distinct = pd.factorize(values)
-    if len(distinct) > 0.75 * len(when):
-        # Few times repeat, so a column of remarks might tell those rows apart by chance.
-        worded = [k for k in free if sheet.profile[k] == Kind.TEXT]
-        labels = [k for k in worded if _SERIES_NAME.fullmatch(sheet.names[k]) and sheet.codes[:, k].all()]
-        labels = [k for k in labels if 2 * len(set(sheet.codes[:, k])) <= len(when)]
-        if sum(sheet.profile[k] == Kind.NUMBER for k in free) > 1 and len(distinct) == len(when):
-            labels = [k for k in labels if np.ptp(sheet.codes[:, k])]
-    else:
-        labels = [k for k in free if _is_label(sheet, k) and not _numbers_the_rows(sheet, k)]
-
-    def repeats(columns: list[int]) -> int:
-        return int(pd.DataFrame(np.column_stack([when, sheet.codes[:, columns]])).duplicated().sum())
-
-    if len(labels) > 1:
-        # Start from the coarsest, and keep a column only if the ones before cannot do without it.
-        labels.sort(key=lambda k: (len(pd.unique(sheet.codes[:, k])), sheet.profile[k] != Kind.TEXT))
-        least = repeats(labels)
-        for k in labels[::-1]:
-            others = [other for other in labels if other != k]
-            if others and repeats(others) == least:
-                labels = others
-        labels.sort()
-    if labels:
-        remarks.understood.append(f"the series are in {listing(sheet.names[k] for k in labels)}")
-    return labels
-
-
-def _guess_counts(
-    sheet: Sheet, free: list[int], is_long: bool, has_time: bool, remarks: Remarks
-) -> list[int]:
-    numeric = [k for k in free if sheet.profile[k] in (Kind.NUMBER, Kind.MISSING)]
-    counts = [k for k in numeric if not role(sheet.names[k]) and not _numbers_the_rows(sheet, k)]
-    counts = counts or (numeric if not has_time else [k for k in numeric if not role(sheet.names[k])])
-    if is_long and len(counts) > 1:
-        counts = [k for k in counts if sheet.profile[k] == Kind.NUMBER and not _is_label(sheet, k)] or counts
-        plain = [k for k in counts if _COUNT_NAME.fullmatch(sheet.names[k])]
-        if len(counts) > 1 and len(plain) != 1:
-            raise ValueError(
-                f"the columns {listing((sheet.names[k] for k in counts), 12)} all hold numbers: name the counts "
-                "with --count or, if each row is one event, say --events --every 7D"
-            )
-        counts = plain or counts
-    if not counts:
-        raise ValueError(
-            f"no column holds counts among {listing(sheet.names, 12)}: name it with --count or, "
-            "if each row is one event, say --events --every 7D"
-        )
-    for k in counts if 1 < len(counts) <= 10 else []:
-        column = sheet.codes[:, k]
-        switch = (
-            set(distinct_texts(sheet, k)[0].to_pylist()) == {"0", "1"}
-            and np.count_nonzero(np.diff(column)) == 1
-        )
-        if switch or _EXPOSURE_NAME.fullmatch(sheet.names[k]):
-            flag = "--covariates" if switch else "--exposure"
-            remarks.warnings.append(
-                f"the column {quote(sheet.names[k])} is read as a series of counts; if it is not one, name it with {flag}"
-            )
-    return counts
-
-
-def _numbers_the_rows(sheet: Sheet, column: int) -> bool:
-    if not _ROW_NUMBER_NAME.fullmatch(sheet.names[column]) or column > 0:
-        return False
-    texts, which = distinct_texts(sheet, column)
-    return len(texts) == len(which) and bool(matches(texts, r"\d+").all())
-
-
-def _leave_out(sheet: Sheet, columns: list[int], remarks: Remarks) -> None:
-    for noun, is_empty in (("column", False), ("empty column", True)):
-        if names := [sheet.names[k] for k in columns if (sheet.profile[k] == Kind.EMPTY) == is_empty]:
-            remarks.left_out.append(f"{plural(len(names), noun)} ({listing(names)})")
-
-
-def _join_labels(sheet: Sheet, codes: np.ndarray) -> list[str]:
-    columns = [sheet.texts.take(column).to_pylist() for column in codes.T]
-    return [" / ".join(restore(part) for part in parts if part) for parts in zip(*columns, strict=True)]
-
-
-def _require_names(names: list[str], rows: np.ndarray) -> None:
-    if "" in names:
-        raise ValueError(
-            f"row {rows[names.index('')]} has no series name: fill it in, or name other columns with --series"
-        )
-
-
-def _groups(
-    sheet: Sheet, series: list[int], times: Times | None, options: Options, remarks: Remarks
-) -> tuple[np.ndarray, list[str] | None]:
-    if not series:
-        return np.zeros(len(sheet.codes), int), None
-    group = np.zeros(len(sheet.codes), np.int64)
-    for k in series:
-        group = pd.factorize(group * len(sheet.texts) + sheet.codes[:, k])[0]
-    firsts = np.flatnonzero(~pd.Index(group).duplicated())
-    names = _join_labels(sheet, sheet.codes[firsts][:, series])
-    if options.events:
-        names = [name or "(no name)" for name in names]
-    _require_names(names, sheet.rows[firsts])
-
-    folded = pd.factorize(np.array([name.casefold() for name in names], object))[0]
-    if times is not None and folded.max() + 1 < len(names):
-        # Spellings of one name never share a time. Names that do are different series.
-        pairs = pd.DataFrame(
-            {"name": folded[group], "time": times.values, "spelling": group}
-        ).drop_duplicates()
-        apart = set() if options.events else set(pairs["name"][pairs.duplicated(["name", "time"])])
-        commonest: dict[int, int] = {}
-        for k in np.argsort(-np.bincount(group), kind="stable").tolist():
-            commonest.setdefault(folded[k], k)
-        merged = [name if folded[k] in apart else names[commonest[folded[k]]] for k, name in enumerate(names)]
-        if changed := [
-            f"{quote(old)} as {quote(new)}" for old, new in zip(names, merged, strict=True) if old != new
-        ]:
-            remarks.warnings.append(
-                f"names that differ only in letter case are one series, such as {changed[0]}"
-            )
-        names = merged
-
-    # The order in which series first appear means something only if the rows run forwards in time.
-    forwards = times is None or not (
-        options.events
-        or (pd.Series(times.values.argsort(kind="stable").argsort()).groupby(group).diff() < 0).any()
-    )
-    recode, distinct = pd.factorize(np.array(names, object), sort=not forwards)
-    return recode[group], distinct.tolist()
 
 
 def _steps_in_order(sheet: Sheet, group: np.ndarray, is_long: bool, remarks: Remarks) -> np.ndarray:

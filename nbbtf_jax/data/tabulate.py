@@ -62,11 +62,13 @@ def place_records(
             else ""
         )
         raise ValueError(
-            f"{error}. Add the counts up into equal periods with --every, as in --every {'7D' if dated else 7}{hint}"
+            f"{error}. Add the counts up into equal periods with --every, "
+            f"as in --every {'7D' if dated else 7}{hint}"
         ) from None
     except StrayTime as error:
         raise ValueError(
-            f"{records.place_noun} {listing(records.places[times == error.time])}: {error}. Correct it, or give the "
+            f"{records.place_noun} {listing(records.places[times == error.time])}: {error}. Correct it, "
+            "or give the "
             "span that you want with --start and --end"
         ) from None
     check_size(num_groups * len(records.column_names), len(time))
@@ -168,8 +170,10 @@ def add_up(placement: Placement, values: np.ndarray, remarks: Remarks | None = N
     partial = np.isnan(sums) & (placement.total(~np.isnan(values)) > 0)
     if remarks is not None and partial.any():
         remarks.warnings.append(
-            f"{plural(int(partial.sum()), 'partial period')} left missing, as some of the counts are absent (the first "
-            f"is {show_time(placement.time[partial.any(axis=(1, 2)).argmax()])}); if an absent row means 0, add --events"
+            f"{plural(int(partial.sum()), 'partial period')} left missing, "
+            "as some of the counts are absent (the first "
+            f"is {show_time(placement.time[partial.any(axis=(1, 2)).argmax()])}); "
+            "if an absent row means 0, add --events"
         )
     return sums
 

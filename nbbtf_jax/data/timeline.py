@@ -19,10 +19,10 @@ from nbbtf_jax.data.dates import (
     parse_times,
     read_clock,
 )
-from nbbtf_jax.data.grid import UnevenTimes, find_ruler
+from nbbtf_jax.data.grid import find_ruler
 from nbbtf_jax.data.layout import Sheet
 from nbbtf_jax.data.options import Options, Remarks
-from nbbtf_jax.data.patterns import groups, matches
+from nbbtf_jax.data.patterns import digits, groups, matches
 from nbbtf_jax.data.text import listing, quote
 
 _ROLES = {
@@ -34,7 +34,7 @@ _ROLES = {
         "week": "week wk woche meldewoche kalenderwoche kw semaine semana settimana isoweek epiweek",
         "day": "day tag jour día dia giorno dag",
         "hour": "hour hr stunde heure hora",
-        "time": "time t date datetime timestamp datum fecha zeit step period yearweek yearmonth yyyymm yyyymmdd",
+        "time": "time t date datetime timestamp when datum fecha zeit step period yearweek yearmonth yyyymm",
     }.items()
     for word in words.split()
 }
@@ -71,6 +71,10 @@ def distinct_texts(sheet: Sheet, column: int) -> tuple[pa.Array, np.ndarray]:
     return sheet.texts.take(codes), which
 
 
+def _num_distinct(sheet: Sheet, columns: list[int]) -> int:
+    return len(pd.DataFrame(sheet.codes[:, columns]).drop_duplicates())
+
+
 def choose_time_columns(sheet: Sheet, taken: set[int], options: Options, by_day: bool) -> list[int]:
     """The columns that together give the time; none if the file has no time."""
     if options.time:
@@ -84,10 +88,7 @@ def choose_time_columns(sheet: Sheet, taken: set[int], options: Options, by_day:
     dated = [k for k in dated if np.ptp(sheet.codes[:, k])] or dated  # not the date of the export
     if len(dated) > 1:
         # The start and end of each period say the same.
-        sizes = {
-            len(sheet.codes[:, dated[0]][~pd.DataFrame(sheet.codes[:, ks]).duplicated()])
-            for ks in [dated, *([k] for k in dated)]
-        }
+        sizes = {_num_distinct(sheet, dated), *(_num_distinct(sheet, [k]) for k in dated)}
         if len(sizes) > 1 or options.events:
             raise ValueError(
                 f"the columns {listing(sheet.names[k] for k in dated)} all hold dates: choose one with --time"
@@ -112,41 +113,46 @@ def choose_time_columns(sheet: Sheet, taken: set[int], options: Options, by_day:
         return named
     else:
         return [k for k in free[:1] if len(sheet.names) > 1 and _looks_like_steps(sheet, k, options)]
-    clocks = [
-        k
-        for k in free
-        if sheet.profile[k] == Kind.TEXT and matches(distinct_texts(sheet, k)[0], _CLOCK).mean() > 0.5
-    ]
+    if options.events and by_day:
+        return columns
+    if dated and matches(distinct_texts(sheet, dated[0])[0], r".*[ t]0*[1-9]\d?:\d\d.*").any():
+        return columns  # it has its own time of day
+    worded = [k for k in free if sheet.profile[k] == Kind.TEXT]
+    clocks = [k for k in worded if matches(distinct_texts(sheet, k)[0], _CLOCK).mean() > 0.5]
     clocks = clocks or [k for k in parts.get("hour", []) if sheet.profile[k] == Kind.NUMBER]
-    if (options.events and by_day) or not clocks:
-        return columns
-    if (
-        dated
-        and matches(distinct_texts(sheet, dated[0])[0], r".*\d:\d\d.*").any()
-        and not matches(distinct_texts(sheet, dated[0])[0], r".* 00:00(:00[.0]*)?").all()
-    ):
-        return columns
     if len(clocks) > 1 and options.events:
         raise ValueError(
             f"the columns {listing(sheet.names[k] for k in clocks)} all hold times of day: "
             "name the date and one of them with --time"
         )
     # The time at which a daily figure was entered is no part of its step.
-    needed = options.events or len(
-        pd.DataFrame(sheet.codes[:, [*columns, clocks[0]]]).drop_duplicates()
-    ) > len(pd.DataFrame(sheet.codes[:, columns]).drop_duplicates())
-    return columns + clocks[:1] if needed else columns
+    with_clock = columns + clocks[:1]
+    if options.events or _num_distinct(sheet, with_clock) > _num_distinct(sheet, columns):
+        return with_clock
+    return columns
+
+
+def restates_time(sheet: Sheet, column: int, times: pd.Index) -> bool:
+    """Whether a column named like `week` counts along with the time, as a series of that name would not."""
+    if role(sheet.names[column]) is None:
+        return False
+    texts, which = distinct_texts(sheet, column)
+    if not matches(texts, r"\d{1,9}").all():
+        return bool(matches(texts, r"\d+[.,]\d*[1-9]\d*").any())
+    changes = np.diff(digits(texts)[which][times.argsort()])
+    _, rises = np.unique(changes[changes > 0], return_counts=True)
+    return bool(
+        (changes >= 0).all() or (len(rises) and rises.max() >= max(0.8 * rises.sum(), (changes < 0).sum()))
+    )
 
 
 def _looks_like_steps(sheet: Sheet, column: int, options: Options) -> bool:
     """Whether a first column with no telling name holds years, compact dates or step numbers."""
-    if sheet.profile[column] != Kind.NUMBER:
-        return False
     texts, which = distinct_texts(sheet, column)
     try:
         values = parse_times(texts).values
         positions = find_ruler(values.unique()).positions
-    except (BadTime, UnevenTimes):
+    except ValueError:
         return False
     full = len(positions) / (positions.max() + 1)
     if isinstance(values, pd.DatetimeIndex):
@@ -184,7 +190,7 @@ def read_times(sheet: Sheet, columns: list[int], options: Options, remarks: Rema
     roles = _assign_roles(sheet, columns)
     try:
         if "date" in roles:
-            name, on_grid = sheet.names[roles["date"]], options.every is None or not options.events
+            name, on_grid = sheet.names[roles["date"]], not options.events
             found, which = parsed(
                 roles["date"], lambda texts: parse_times(texts, options.date_order, name, on_grid)
             )
@@ -231,7 +237,8 @@ def _assign_roles(sheet: Sheet, columns: list[int]) -> dict[str, int]:
     if len(roles) < len(columns) or set(roles) - {"hour"} not in known:
         raise ValueError(
             f"the columns {listing(sheet.names[k] for k in columns)} do not make a time: --time takes one "
-            "column, a date and a time of day, or columns named year with week, quarter, month, or month and day"
+            "column, a date and a time of day, or columns named year with week, quarter, month, "
+            "or month and day"
         )
     return roles
 
@@ -250,7 +257,7 @@ def _part_numbers(texts: pa.Array) -> np.ndarray:
         found = re.fullmatch(r"(?:[qwm]|kw|wk|week|quarter)? ?(\d{1,5})(?:\.0*)?", text, re.IGNORECASE)
         number = int(found[1]) if found else month_number(text)
         if number is None:
-            raise BadTime(position) if not text else BadTime(position, "is not a whole number or a month")
+            raise BadTime(position, "is not a whole number or a month")
         numbers.append(number)
     return np.array(numbers)
 

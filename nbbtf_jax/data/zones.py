@@ -36,6 +36,7 @@ def settle_zone(times: Times, zone: str | None, by_day: bool, series: np.ndarray
     local = wall.tz_localize(zone, ambiguous=first, nonexistent="NaT")
     if local.hasnans:
         raise ValueError(
-            f"the time {wall[local.isna()][0]} does not exist in {zone}, whose clocks skip it: check --timezone"
+            f"the time {wall[local.isna()][0]} does not exist in {zone}, whose clocks skip it: "
+            "check --timezone"
         )
     return local
