@@ -65,9 +65,8 @@ def main():
                 write_file(path, shape, rows)
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                     seconds, memory = pool.submit(measure, path, small_path, shape).result()
-                print(
-                    f"| {shape} | {rows:,} | {path.stat().st_size / 2**20:.1f} | {seconds:.2f} | {memory:.0f} |"
-                )
+                megabytes = path.stat().st_size / 2**20
+                print(f"| {shape} | {rows:,} | {megabytes:.1f} | {seconds:.2f} | {memory:.0f} |")
 
 
 if __name__ == "__main__":

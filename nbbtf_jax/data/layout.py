@@ -13,9 +13,10 @@ from nbbtf_jax.data.patterns import matches
 from nbbtf_jax.data.text import listing, plural, quote, restore
 
 _TOTAL = (
-    r"(?:(?:grand|sub|overall)[ -]?)?(?:totals?|totaux|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計"
-    r"|итого)(?:[ :(].*)?|.* total:?|average|mean|all"
+    r"(?:(?:grand|sub|overall)[ -]?)?"
+    r"(?:totals?|totaux|totale|totaal|sum|summe|suma|gesamt|insgesamt|合計|итого)(?::| ?\(.*)?"
 )
+_SUMMARY = rf"{_TOTAL}(?: .*)?|.* total:?|average|mean|all"  # these could also name a series
 _SURE_NOTE = re.compile(r"[#*†©]|(sources?|notes?|quelle|fuente)\b|.*:$", re.IGNORECASE)
 _NOTE = re.compile(rf"{_SURE_NOTE.pattern}|[(\[]|.*: |\S+ \S+ \S+ \S", re.IGNORECASE)
 _SEARCHED_ROWS = 200
@@ -91,7 +92,7 @@ def find_table(cells: Cells, options: Options, remarks: Remarks) -> Sheet:
     table = codes[body]
     used = table.any(axis=0)
     if header is not None:
-        _check_width(cells, table, rows[body], labels)
+        _check_width(cells, kinds, table, rows[body], labels)
     kept = np.flatnonzero(used | (labels != 0))
     names = [
         restore(text) or f"column {k + 1}"
@@ -240,7 +241,8 @@ def _without_totals_and_notes(
     worded = np.unique(labels[grid[np.arange(len(body)), leading] == Kind.TEXT])
     totals = np.isin(labels, worded[matches(cells.texts.take(worded), _TOTAL)])
     among_values = _holds_values(profile)[leading]
-    is_total = totals & (~data | among_values)
+    summaries = np.isin(labels, worded[matches(cells.texts.take(worded), _SUMMARY)])
+    is_total = summaries & (~data | among_values)
     # A heading or comment between rows holds no count.
     is_note = ~data & ~is_total & (filled == 1) & np.isin(labels, worded) & among_values
     is_note &= (profile != Kind.EMPTY).sum() > 1
@@ -275,10 +277,16 @@ def _without_totals_and_notes(
     return body[~is_total & ~is_note]
 
 
-def _check_width(cells: Cells, table: np.ndarray, rows: np.ndarray, labels: np.ndarray) -> None:
+def _check_width(
+    cells: Cells, kinds: np.ndarray, table: np.ndarray, rows: np.ndarray, labels: np.ndarray
+) -> None:
     """An unquoted separator inside a cell shifts all that follows it."""
     named = int(np.flatnonzero(labels)[-1]) + 1
     beyond = table[:, named:].any(axis=1)
+    # A remark to the right of a last number has shifted nothing.
+    last, extra = kinds[table[:, named - 1]], kinds[table[:, named:]]
+    if not (last == Kind.TEXT).any():
+        beyond &= _holds_values(extra).any(axis=1)
     if cells.separator is not None and beyond.any():
         k = int(beyond.argmax())
         raise ValueError(

@@ -46,7 +46,7 @@ def parse_numbers(
         if (needs[mark] & telling).any() != needs[other].any():
             is_decimal = not needs[other].any()
         else:
-            round_thousands = bool(matches(texts.filter(doubtful), ".*000").all())
+            round_thousands = bool(matches(texts.filter(pa.array(doubtful)), ".*000").all())
             is_decimal = _by_custom(mark, separator, whole, round_thousands, doubtful.all(), example)
         numbers[doubtful] = values[mark if is_decimal else other][doubtful]
         if not is_decimal and mark == ".":
@@ -73,7 +73,7 @@ def _by_custom(
 
 def _read(texts: pa.Array, mark: str) -> np.ndarray:
     valid = matches(texts, rf"{_STYLES[mark]}|{_SIGN}inf(?:inity)?")
-    plain = pc.replace_substring_regex(texts.filter(valid), rf"^\+|[ '’{_OTHER[mark]}]", "")
+    plain = pc.replace_substring_regex(texts.filter(pa.array(valid)), rf"^\+|[ '’{_OTHER[mark]}]", "")
     plain = pc.replace_substring(pc.replace_substring(plain, ",", "."), "−", "-")
     values = np.full(len(texts), np.nan)
     values[valid] = plain.cast(pa.float64()).to_numpy()

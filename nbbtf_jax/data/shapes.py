@@ -20,7 +20,7 @@ from nbbtf_jax.data.columns import (
 from nbbtf_jax.data.dates import BadTime, Times, month_number, parse_times
 from nbbtf_jax.data.layout import Sheet
 from nbbtf_jax.data.options import Options, Remarks
-from nbbtf_jax.data.patterns import matches
+from nbbtf_jax.data.patterns import digits, matches
 from nbbtf_jax.data.text import listing, plural, quote
 from nbbtf_jax.data.timeline import choose_time_columns, distinct_texts, read_times, restates_time, role
 
@@ -214,6 +214,17 @@ def _row_a_time(
             "if the rows are "
             "equal steps in order, the series with --series or the counts with --count"
         )
+    if (
+        times is None
+        and not (counts or options.cumulative)
+        and len(rest) > 1
+        and _always_rises(sheet, rest[0])
+    ):
+        raise ValueError(
+            f"the column {quote(sheet.names[rest[0]])} rises in every row, so it may be the time, "
+            "though with "
+            "gaps: name it with --time, or name the columns of counts with --count"
+        )
     if not counts and not options.events:
         free = [k for k in rest if times is None or not restates_time(sheet, k, times.values)]
         counts = guess_counts(sheet, free, bool(series), remarks)
@@ -244,6 +255,11 @@ def _row_a_time(
         "row",
         per_row,
     )
+
+
+def _always_rises(sheet: Sheet, column: int) -> bool:
+    texts = sheet.texts.take(sheet.codes[:, column])
+    return len(texts) >= 5 and bool(matches(texts, r"\d+").all() and (np.diff(digits(texts)) > 0).all())
 
 
 def _without_undated_events(sheet: Sheet, column: int, remarks: Remarks) -> Sheet:

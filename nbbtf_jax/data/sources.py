@@ -197,8 +197,8 @@ def _read_parquet(content: bytes) -> Cells:
     for k, (_, column) in enumerate(frame.items()):
         if isinstance(column.dtype, pd.PeriodDtype):
             column = column.dt.to_timestamp()
-        if name := getattr(getattr(column.dtype, "tz", None), "key", None):
-            zone = name
+        own = getattr(column.dtype, "tz", None)
+        zone = getattr(own, "key", None) or getattr(own, "zone", None) or zone  # zoneinfo, or pandas 2's pytz
         try:
             found, distinct = pd.factorize(column)
         except TypeError:  # lists and structs

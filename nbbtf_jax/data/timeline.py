@@ -210,9 +210,32 @@ def read_times(sheet: Sheet, columns: list[int], options: Options, remarks: Rema
             None if offsets is None else offsets[which],
             times.reading,
         )
+    if len(columns) == 1 and times.values.dtype.kind == "i":
+        _refuse_restart(sheet, columns[0], times.values.unique().to_numpy())
     if times.reading:
         remarks.understood.append(times.reading)
     return times
+
+
+def _refuse_restart(sheet: Sheet, column: int, numbers: np.ndarray) -> None:
+    """Sorting weeks 51, 52, 1, 2 would put the new year before the old."""
+    highest = {"quarter": 4, "month": 12, "week": 53, "day": 366, "hour": 24}.get(
+        role(sheet.names[column]) or "", 0
+    )
+    changes = np.diff(numbers)
+    falls = np.flatnonzero(changes < 0)
+    if (
+        len(falls) == 1 < len(changes)
+        and numbers.max() <= highest
+        and numbers[-1] < numbers[0]
+        and numbers[falls[0] + 1] <= 1
+    ):
+        raise ValueError(
+            f"the column {quote(sheet.names[column])} starts again at {numbers[falls[0] + 1]} after "
+            f"{numbers[falls[0]]}, so it is only part of a time: add a column with the year or date, "
+            "and name "
+            "both with --time"
+        )
 
 
 def _assign_roles(sheet: Sheet, columns: list[int]) -> dict[str, int]:

@@ -46,6 +46,8 @@ AB = {"a": [1, 3, 5], "b": [2, 4, 9]}
         ("t,town,sex,n|1,a,f,1|1,a,m,2|1,b,f,3", {"a / f": [1], "a / m": [2], "b / f": [3]}),
         ("t,town,n|1,034,1|2,034,3", {"034": [1, 3]}),
         ("t,Central Station,b|1,0,1|2,0,3", {"Central Station": [0, 0], "b": [1, 3]}),
+        ("t,a|1,1|2,3,checked", {"a": [1, 3]}),
+        ("shop,2001,2002,2003|a,1,3,5|Total Wine,2,4,9", {"a": AB["a"], "Total Wine": AB["b"]}),
         ("series,n|a,1|a,3|a,5|b,2|b,4|b,9", AB),
     ],
 )
@@ -59,6 +61,8 @@ def test_shapes_need_no_flags(read, text, expected):
     ("text", "options", "message"),
     [
         ("", {}, "empty"),
+        ("week,n|51,1|52,1|1,2|2,3", {}, "starts again at 1 after 52"),
+        ("obs,a|1,4|2,5|3,1|7,2|8,3", {}, "may be the time.*--time"),
         ("week,n", {}, "header .* no rows"),
         ('{"a": [1, 2]}', {}, "JSON"),
         ("phase,n|early,1|middle,2|late,3", {}, "no column holds times.*--time"),
