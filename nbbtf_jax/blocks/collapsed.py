@@ -1,0 +1,70 @@
+"""The heart of the default sampler: moves with θ integrated out, then θ, then one correction.
+
+Given ξ the surrogate model is Gaussian in θ. Any move that is reversible for it is a valid proposal
+for the true model, accepted with the ratio of the weights at the new θ and the old.
+"""
+
+import os
+import jax.numpy as jnp
+from jax import Array, lax
+
+from nbbtf_jax.blocks import breaks, coefficients, gaussian, noncentred, surrogate, trend
+from nbbtf_jax.blocks.metropolis import decide
+from nbbtf_jax.blocks.priors import INNOVATION_LAWS, with_start_prior
+from nbbtf_jax.blocks.state import Data, State
+from nbbtf_jax.blocks.tuning import Tuning
+from nbbtf_jax.model import Model
+from nbbtf_jax.numerics import random
+from nbbtf_jax.numerics.banded import Observations
+from nbbtf_jax.numerics.random import Key
+
+AUGMENTATIONS = {
+    "negative_binomial": surrogate.augment_negative_binomial,
+    "poisson": surrogate.augment_poisson,
+    "gaussian": gaussian.augment,
+    "log_gaussian": gaussian.augment,
+}
+
+
+def update(key: Key, state: State, data: Data, model: Model, tuning: Tuning) -> tuple[State, dict[str, Array]]:
+    xi_key, variance_key, trend_key, coefficient_key, joint_key = random.split(key, 5)
+    likelihood, log_weight = AUGMENTATIONS[model.family](xi_key, state, data, tuning)
+    weights = log_weight(state.theta - likelihood.reference)
+
+    def draw_and_correct(
+        key: Key, proposal: State, likelihood: Observations, current: tuple[State, Array]
+    ) -> tuple[tuple[State, Array], Array]:
+        theta_key, accept_key = random.split(key, 2)
+        proposal, deviation = trend.draw(theta_key, proposal, with_start_prior(likelihood, data, model))
+        new_weights = log_weight(deviation)
+        log_ratio = jnp.where(jnp.isfinite(deviation), new_weights - current[1], jnp.nan).sum(0)
+        log_ratio = jnp.where(tuning.searching, 0 * log_ratio, log_ratio)
+        return decide(random.uniform(accept_key, state.mu), log_ratio, (proposal, new_weights), current)
+
+    observations = with_start_prior(likelihood, data, model)
+    proposal, acceptance = move_variances(variance_key, state, data, model, tuning, observations)
+    (state, weights), acceptance["trend"] = draw_and_correct(trend_key, proposal, likelihood, (state, weights))
+    if len(state.coefficients):
+        proposal, likelihood = coefficients.update(coefficient_key, state, data, model, likelihood)
+        (state, _), _ = draw_and_correct(joint_key, proposal, likelihood, (state, weights))
+    return state, acceptance
+
+
+def move_variances(
+    key: Key, state: State, data: Data, model: Model, tuning: Tuning, observations: Observations
+) -> tuple[State, dict[str, Array]]:
+    """Breaks, scalars, breaks: a palindrome of reversible moves is reversible."""
+    walk_key, breaks_key = random.split(key, 2)
+
+    def walk(state: State) -> tuple[State, dict[str, Array]]:
+        return noncentred.update(walk_key, state, data, model, tuning, observations)
+
+    if model.prior not in INNOVATION_LAWS:
+        return walk(state)
+    N = int(os.environ.get("NS", 1))
+    # A loop, so that the pass over the breaks is compiled once.
+    def half(index: Array, carry: tuple[State, dict[str, Array]]) -> tuple[State, dict[str, Array]]:
+        state = breaks.update(random.branch(breaks_key, index), carry[0], data, model, observations)
+        return lax.cond(index == N - 1, walk, lambda state: (state, carry[1]), state)
+
+    return lax.fori_loop(0, 2 * N, half, (state, dict.fromkeys(noncentred.walkers(model), jnp.zeros_like(state.mu))))

@@ -1,0 +1,80 @@
+"""Calibrated Pólya-Gamma augmentation, for counts whose mean is far from r.
+
+There the exact augmentation has a large tilt c, its ξ is sinh(c)/c times the count's information, and
+θ creeps. So each count's likelihood is replaced by a surrogate of the same logistic form, with the same
+gradient at a reference mean and a tilt of at most `tilt_limit`. Gibbs steps on the surrogate are the
+proposal, and `log_weight` corrects them. A count whose tilt is small already keeps its own likelihood.
+"""
+
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from nbbtf_jax.blocks.state import Data, State, effects
+from nbbtf_jax.blocks.tuning import Tuning
+from nbbtf_jax.numerics import polya_gamma
+from nbbtf_jax.numerics.banded import Observations
+from nbbtf_jax.numerics.random import Key
+
+LINEAR_BEYOND = 60.0  # log(1 + p·(eᵉ − 1)) is linear in e long before eᵉ overflows
+
+
+class Surrogate(NamedTuple):
+    likelihood: Observations
+    log_weight: Callable[[Array], Array]  # true less surrogate log-likelihood, at a deviation from the reference
+
+
+def augment_negative_binomial(key: Key, state: State, data: Data, tuning: Tuning) -> Surrogate:
+    """With e = ±(ψ − log mean), the log-likelihood is slope·e − (y + r)·log(1 + share·(eᵉ − 1))."""
+    below = tuning.mean < state.r
+    share = jnp.minimum(tuning.mean, state.r) / (tuning.mean + state.r)
+    size = data.y + state.r
+    sign, slope = jnp.where(below, 1, -1).astype(size.dtype), jnp.where(below, data.y, state.r)
+    return _calibrate(key, state, data, tuning, sign, slope, size * share, share, lambda e: size * _bend(share, e))
+
+
+def augment_poisson(key: Key, state: State, data: Data, tuning: Tuning) -> Surrogate:
+    """The limit of large r: y·e − mean·(eᵉ − 1)."""
+    zero = jnp.zeros_like(data.y)
+    return _calibrate(key, state, data, tuning, zero + 1, data.y, tuning.mean, zero, lambda e: tuning.mean * jnp.expm1(e))
+
+
+def _calibrate(
+    key: Key,
+    state: State,
+    data: Data,
+    tuning: Tuning,
+    sign: Array,
+    slope: Array,
+    pull: Array,
+    share: Array,
+    true_bend: Callable[[Array], Array],
+) -> Surrogate:
+    """Augment a surrogate for slope·e − true_bend(e), whose bend has gradient `pull` and curvature
+    pull·(1 − share) at e = 0."""
+    # Capping by pull/(2·slope) keeps the surrogate falling on both sides of a spike.
+    wanted = jnp.minimum(jax.nn.sigmoid(-tuning.tilt_limit), pull / (2 * slope))
+    calibrated, new_share = wanted > share, jnp.maximum(wanted, share)
+    # Match the curvature where the count fixes ψ well. Near zero ψ can fall far, so match the tail instead.
+    extra = pull * (new_share - share) / (1 - new_share) * slope / (slope + float(os.environ.get("BL",1)))
+    b, tilt = (pull + extra) / new_share, jnp.log(new_share / (1 - new_share))
+
+    reference = jnp.log(tuning.mean) - effects(state, data)
+    xi = polya_gamma.draw(key, b, tilt + sign * (state.theta - reference))
+    gradient = sign * (slope + extra - b / 2 - xi * tilt)
+    likelihood = Observations(jnp.where(data.observed, xi, 0), jnp.where(data.observed, gradient, 0), reference)
+
+    def log_weight(deviation: Array) -> Array:
+        e = sign * deviation
+        return jnp.where(data.observed & calibrated, b * _bend(new_share, e) - true_bend(e) - extra * e, 0)
+
+    return Surrogate(likelihood, log_weight)
+
+
+def _bend(share: Array, e: Array) -> Array:
+    near = jnp.minimum(e, LINEAR_BEYOND)
+    return jnp.log1p(share * jnp.expm1(near)) + (e - near)

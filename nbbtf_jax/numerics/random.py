@@ -1,0 +1,89 @@
+"""Counter-based random numbers that fuse into the arithmetic around them.
+
+The bits are Threefry-2x32 with 20 rounds, as in `jax.random`. Here the rounds are unrolled, and
+splitting a key costs nothing: it only renames the stream that goes into the counter.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from nbbtf_jax.numerics.loops import fenced
+
+ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+KEY_PARITY = 0x1BD11BDA
+BRANCHES = 15  # children of a key; streams stay distinct through 8 levels of them
+
+
+class Key(NamedTuple):
+    """The two key words of a chain, and the path of splits that led here, four bits a level."""
+
+    high: Array
+    low: Array
+    stream: Array
+
+
+def from_jax(key: Array) -> Key:
+    """Our key from a `jax.random` key of any implementation."""
+    high, low = jax.random.bits(key, (2,), jnp.uint32)
+    return Key(high, low, jnp.zeros_like(high))
+
+
+def threefry(high: Array, low: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    schedule = (high, low, high ^ low ^ np.uint32(KEY_PARITY))
+    x, y = x + high, y + low
+    for round_ in range(20):
+        left = ROTATIONS[round_ % 8]
+        x = x + y
+        y = ((y << np.uint32(left)) | (y >> np.uint32(32 - left))) ^ x
+        if round_ % 4 == 3:
+            injection = round_ // 4 + 1
+            x, y = x + schedule[injection % 3], y + (schedule[(injection + 1) % 3] + np.uint32(injection))
+    return x, y
+
+
+@fenced
+def fold_in(key: Key, number: Array | int) -> Key:
+    """A fresh key for each `number`, with all its levels of splitting to spend."""
+    high, low = threefry(key.high, key.low, jnp.asarray(number).astype(jnp.uint32), ~key.stream)
+    return Key(high, low, jnp.zeros_like(high))
+
+
+def branch(key: Key, index: Array | int) -> Key:
+    """Child number `index` of a key, for `index` below BRANCHES."""
+    return key._replace(stream=key.stream * np.uint32(BRANCHES + 1) + jnp.asarray(index + 1).astype(jnp.uint32))
+
+
+def split(key: Key, count: int) -> list[Key]:
+    if count > BRANCHES:
+        raise ValueError(f"a key splits at most {BRANCHES} ways, not {count}")
+    return [branch(key, index) for index in range(count)]
+
+
+@fenced
+def uniform(key: Key, like: Array) -> Array:
+    """Uniforms strictly inside (0, 1), in the shape and type of `like`, whose last axes are the key's."""
+    own = like.shape[: like.ndim - key.high.ndim]
+    counter = lax.iota(jnp.uint32, math.prod(own)).reshape(own + (1,) * key.high.ndim)
+    x, y = threefry(key.high, key.low, counter, key.stream)
+    if like.dtype == jnp.float64:
+        return (x.astype(like.dtype) * 2.0**20 + (y >> np.uint32(12)).astype(like.dtype) + 0.5) * 2.0**-52
+    return ((x >> np.uint32(9)).astype(jnp.int32).astype(like.dtype) + 0.5) * 2.0**-23
+
+
+def uniforms(key: Key, like: Array, count: int) -> Array:
+    """`count` sets of uniforms at once, stacked. For scalars it compiles faster than splitting."""
+    return uniform(key, jnp.broadcast_to(like, (count, *like.shape)))
+
+
+def to_normal(u: Array) -> Array:
+    return math.sqrt(2) * lax.erf_inv(2 * u - 1)
+
+
+@fenced
+def normal(key: Key, like: Array) -> Array:
+    return to_normal(uniform(key, like))
