@@ -17,6 +17,9 @@ from nbbtf_jax.numerics.loops import fenced
 ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 KEY_PARITY = 0x1BD11BDA
 BRANCHES = 15  # children of a key; streams stay distinct through 8 levels of them
+# (numerator, denominator) coefficients, highest power first
+_CENTRAL = ((59.109374720, 67.187563600), (159.29113202, 78.757757664), (50.434271938, 17.895169469), (3.3871327179, 1.0))
+_TAIL = ((0.17023821103, 0.0), (1.3067284816, 0.12021132975), (2.7568153900, 0.73700164250), (1.4234372777, 1.0))
 
 
 class Key(NamedTuple):
@@ -81,7 +84,18 @@ def uniforms(key: Key, like: Array, count: int) -> Array:
 
 
 def to_normal(u: Array) -> Array:
-    return math.sqrt(2) * lax.erf_inv(2 * u - 1)
+    """The normal quantile."""
+    if u.dtype == jnp.float64:
+        return math.sqrt(2) * lax.erf_inv(2 * u - 1)
+    # Wichura's (1988) rational approximations, right to 7 digits, at a third of erf_inv's cost.
+    q = u - 0.5
+    central = jnp.abs(q) <= 0.425
+    x = jnp.where(central, 0.180625 - q * q, jnp.sqrt(-jnp.log(jnp.minimum(u, 1 - u))) - 1.6)
+    top = bottom = jnp.zeros_like(u)
+    for (middle_top, middle_bottom), (tail_top, tail_bottom) in zip(_CENTRAL, _TAIL, strict=True):
+        top = top * x + jnp.where(central, middle_top, tail_top)
+        bottom = bottom * x + jnp.where(central, middle_bottom, tail_bottom)
+    return jnp.where(central, q, jnp.where(q < 0, -1, 1)) * top / bottom
 
 
 @fenced
