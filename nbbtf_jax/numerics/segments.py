@@ -31,34 +31,32 @@ def decide_segments(
     far_side = flip(predict(flip(observations), flip(s2)))
 
     def step(carry: tuple[Any, ...], inputs: tuple[Any, ...]) -> tuple[Any, Array]:
-        current, proposed, gain, shrinkage = carry
+        # The last step's decision is applied here: XLA would otherwise recompute it for each number it picks.
+        current, proposed, gain, shrinkage, verdict = carry
         precision, gradient, shift, far, s2, proposed_s2, next_s2, log_ratio, end, u = inputs
+        current, proposed = choose(verdict > 0, proposed, current), choose(verdict < 0, current, proposed)
         current, proposed = current.advance(s2, shift), proposed.advance(proposed_s2, shift)
         distance, inflation = evidence(current, precision, gradient)
         new_distance, new_inflation = evidence(proposed, precision, gradient)
-        gain, shrinkage = gain + 2 * log_ratio + (distance - new_distance), shrinkage * (inflation / new_inflation)
+        gain = jnp.where(verdict == 0, gain, 0) + 2 * log_ratio + (distance - new_distance)
+        shrinkage = jnp.where(verdict == 0, shrinkage, 1) * inflation / new_inflation
         current, proposed = observe(current, precision, gradient), observe(proposed, precision, gradient)
 
-        (distance, variances), (new_distance, new_variances) = current.meet(far, next_s2), proposed.meet(far, next_s2)
-        odds = shrinkage / (u * u)
+        distance, variances = current.meet(far, next_s2)
+        new_distance, new_variances = proposed.meet(far, next_s2)
+        odds = shrinkage
         for variance, new_variance in zip(variances, new_variances, strict=True):
-            odds *= variance / new_variance
-        margin = (gain + (distance - new_distance) + jnp.log(odds)) / 2
-        accept = _passes(margin)
-        current, proposed = choose(end & accept, proposed, current), choose(end & ~accept, current, proposed)
-        return (current, proposed, jnp.where(end, 0, gain), jnp.where(end, 1, shrinkage)), margin
+            odds *= variance * (1 / new_variance)
+        margin = (gain + (distance - new_distance) + jnp.log(odds)) / 2 - u
+        verdict = jnp.where(end, jnp.where((margin > 0) & (margin < jnp.inf), 1, -1), 0).astype(gain.dtype)
+        return (current, proposed, gain, shrinkage, verdict), carry[4]
 
     start, zero = BY_ORDER[order].flat(gradient[0], precision[0]), jnp.zeros_like(precision[0])
-    s2, proposed_s2, log_ratio, padded_ends, u = (pad_start(x, order) for x in (s2, proposed_s2, log_ratio, ends, u))
-    inputs = (precision, gradient, shifts(reference), far_side, s2, proposed_s2, lead(s2), log_ratio, padded_ends, u)
-    margin = recurse(step, (start, start, zero, zero + 1), inputs)[1][order:]
+    s2, proposed_s2, log_ratio, ends, u = (pad_start(x, order) for x in (s2, proposed_s2, log_ratio, ends, jnp.log(u)))
+    inputs = (precision, gradient, shifts(reference), far_side, s2, proposed_s2, lead(s2), log_ratio, ends, u)
+    last, earlier = recurse(step, (start, start, zero, zero + 1, zero), inputs)
 
-    def spread(later: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
-        later = jnp.where(inputs[0], inputs[1], later)
-        return later, later
+    def spread(later: Array, verdict: Array) -> tuple[Array, Array]:
+        return jnp.where(verdict == 0, later, verdict), later
 
-    return _passes(recurse(spread, zero, (ends, margin), reverse=True)[1]), margin
-
-
-def _passes(margin: Array) -> Array:
-    return (margin > 0) & (margin < jnp.inf)
+    return recurse(spread, last[4], earlier[order:], reverse=True)[1] > 0, None
