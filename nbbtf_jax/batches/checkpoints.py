@@ -42,7 +42,7 @@ class FolderStore:
             if part in ("draws", "stats"):
                 arrays |= {f"{part}/{name}": values for name, values in columns.items()}
             else:
-                arrays[part] = np.rec.fromarrays(list(columns.values()), names=list(columns))
+                arrays[part] = np.rec.fromarrays(columns.values(), [(k, v.dtype) for k, v in columns.items()])
         with atomic(self._path(row)) as temporary, temporary.open("wb") as stream:
             np.savez(stream, allow_pickle=False, **arrays)
         self._verdicts[row] = result.verdict

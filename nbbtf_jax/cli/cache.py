@@ -10,7 +10,7 @@ _MOST_BYTES = 500_000_000
 
 def use_compilation_cache() -> None:
     """In the user's cache folder, unless JAX_COMPILATION_CACHE_DIR names another or it cannot be written."""
-    if not jax.config.jax_compilation_cache_dir:
+    if not os.environ.get("JAX_COMPILATION_CACHE_DIR"):
         folder = platformdirs.user_cache_path("nbbtf_jax") / "compiled"
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -47,7 +47,7 @@ def run_fit(arguments: argparse.Namespace) -> int:
         unusable=table.unusable,
     )
     _list_skipped(panel)
-    panel, future = _split_future(panel, arguments.forecast)
+    panel, future = split_future(panel, arguments.forecast)
     title = "Count trends" if arguments.file == "-" else f"Trends in {Path(arguments.file).name}"
     return _fit_and_write(
         Run(panel, model, settings, options, arguments.keep), future, arguments, title, table.description
@@ -57,7 +57,7 @@ def run_fit(arguments: argparse.Namespace) -> int:
 def run_demo(arguments: argparse.Namespace) -> int:
     model, settings, options = _choices(arguments)
     check_outputs(arguments.out, None)
-    panel, future = _split_future(as_panel(simulate_towns(), order=model.order), arguments.forecast)
+    panel, future = split_future(as_panel(simulate_towns(), order=model.order), arguments.forecast)
     description = f"Simulated weekly outages in {len(panel.names)} towns, with drift and storms."
     say(description)
     run = Run(panel, model, settings, options, arguments.keep)
@@ -124,7 +124,7 @@ def _list_skipped(panel: Panel) -> None:
         say(f"Skipped {len(panel.skipped) - _MOST_SKIPPED_LISTED:,} more; diagnostics.csv lists them all.")
 
 
-def _split_future(panel: Panel, steps: int | None) -> tuple[Panel, Future | None]:
+def split_future(panel: Panel, steps: int | None) -> tuple[Panel, Future | None]:
     """Future exposure and covariates come from the file's last steps, which have no counts."""
     if steps is None:
         return panel, None

@@ -178,7 +178,7 @@ def to_arviz(run: Run, layout: Groups, posterior: Callable[[int], Posterior]) ->
         for title, group in groups.items()
     }
     layout.fill(arrays, posterior)
-    datasets = {
+    datasets: dict[str, Any] = {
         title: xarray.Dataset(
             {name: (v.dims, arrays[title][name]) for name, v in group.variables.items()},
             group.coordinates,
