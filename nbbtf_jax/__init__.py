@@ -8,7 +8,10 @@ from nbbtf_jax.model import Model
 if TYPE_CHECKING:
     from nbbtf_jax.api import fit
     from nbbtf_jax.data import Table, read_counts, read_table
+    from nbbtf_jax.interop.agreement import cross_check
+    from nbbtf_jax.interop.algorithm import gibbs
     from nbbtf_jax.interop.distributions import DynamicHorseshoe, ZDistribution
+    from nbbtf_jax.interop.mcmc_kernel import GibbsKernel
     from nbbtf_jax.interop.reference import numpyro_model
     from nbbtf_jax.results.diagnostics import ConvergenceWarning
     from nbbtf_jax.results.fit import Fit
@@ -17,28 +20,34 @@ if TYPE_CHECKING:
 
 # Each name's module is imported when the name is first used, so that the command starts fast.
 _HOMES = {
+    "ConvergenceWarning": "results.diagnostics",
+    "DynamicHorseshoe": "interop.distributions",
+    "Fit": "results.fit",
+    "GibbsKernel": "interop.mcmc_kernel",
     "Table": "data",
+    "ZDistribution": "interop.distributions",
+    "cross_check": "interop.agreement",
+    "fit": "api",
+    "gibbs": "interop.algorithm",
+    "load": "results.loading",
+    "numpyro_model": "interop.reference",
     "read_counts": "data",
     "read_table": "data",
     "simulate_doppler": "simulate",
     "simulate_towns": "simulate",
-    "DynamicHorseshoe": "interop.distributions",
-    "ZDistribution": "interop.distributions",
-    "numpyro_model": "interop.reference",
-    "ConvergenceWarning": "results.diagnostics",
-    "Fit": "results.fit",
-    "fit": "api",
-    "load": "results.loading",
 }
 
 __all__ = [
     "ConvergenceWarning",
     "DynamicHorseshoe",
     "Fit",
+    "GibbsKernel",
     "Model",
     "Table",
     "ZDistribution",
+    "cross_check",
     "fit",
+    "gibbs",
     "load",
     "numpyro_model",
     "read_counts",

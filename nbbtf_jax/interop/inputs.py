@@ -22,7 +22,7 @@ def is_traced(*values: Any) -> bool:
 def checked_series(counts: Any, model: Model, exposure: Any, covariates: Any) -> Series:
     if is_traced(counts, exposure, covariates):
         raise ValueError(
-            "counts, exposure and covariates must be concrete here, not traced: "
+            "these counts, exposure or covariates must be concrete, not traced: "
             "close over them in place of passing them through jit, vmap or jit_model_args"
         )
     panel = as_panel(counts, order=model.order, exposure=exposure, covariates=covariates)

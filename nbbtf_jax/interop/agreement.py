@@ -1,0 +1,137 @@
+"""The Gibbs sampler against NUTS on the reference model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import arviz as az
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import expit
+
+from nbbtf_jax.interop.inputs import checked_series, model_or_default
+from nbbtf_jax.interop.nuts import Target, reference_target, run_nuts
+from nbbtf_jax.model import Model, scalar_parameters
+from nbbtf_jax.sampling.run import plan_run, sample
+from nbbtf_jax.sampling.settings import MAX_RHAT, MIN_ESS, Settings
+
+NUM_CHAINS = 4
+FEWEST_SAMPLES = 10  # R-hat needs a few draws in each half of a chain
+MAX_GAP = 4.0  # standard errors: a false alarm in 16,000 rows
+MAX_DIVERGENT_SHARE = 0.01
+TARGET_ACCEPTANCE = 0.95
+SWEEPS_A_DRAW = {"auto": 5, "paper": 50}
+
+
+def cross_check(
+    counts: Any,
+    model: Model | None = None,
+    *,
+    exposure: Any = None,
+    covariates: Any = None,
+    sampler: str = "auto",
+    num_samples: int = 2500,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Fit one series with our sampler and with NUTS on `numpyro_model`, and compare the posterior means.
+
+    Args:
+        counts: One series, NaN where missing. It, `exposure`, `covariates` and `sampler` are as for `fit`.
+        model: None means `Model()`.
+        num_samples: Draws kept in each of a side's four chains. Raise it if a side has not converged.
+
+    Returns:
+        A row a parameter. `gap` is `gibbs_mean − nuts_mean` in Monte Carlo standard errors. `agrees` is
+        true where it is at most 4, and false everywhere unless both sides have converged: R-hat ≤ 1.01
+        and bulk ESS ≥ 400 in every row, with at most 1% of NUTS's draws divergent.
+    """
+    model = model_or_default(model)
+    series = checked_series(counts, model, exposure, covariates)
+    Settings(sampler=sampler, num_samples=num_samples, seed=seed)  # checks them
+    if num_samples < FEWEST_SAMPLES:
+        raise ValueError(f"num_samples must be {FEWEST_SAMPLES} or more, not {num_samples!r}")
+    thinning = SWEEPS_A_DRAW[sampler]
+    settings = Settings(
+        sampler=sampler,
+        num_chains=NUM_CHAINS,
+        num_warmup=_num_warmup(num_samples) * thinning,
+        num_samples=num_samples,
+        thinning=thinning,
+        seed=seed,
+    )
+    length, num_coefficients = series.design.shape
+    plan = plan_run(model, settings, num_series=1, length=length, num_coefficients=num_coefficients)
+    (gibbs,) = sample(plan, [(0, series)])
+    nuts, divergences = reference_draws(reference_target(series, model), num_samples, seed)
+    return compare(quantities(gibbs.draws, model), quantities(nuts, model), divergences)
+
+
+def reference_draws(target: Target, num_samples: int, seed: int) -> tuple[dict[str, jax.Array], int]:
+    """NUTS's draws, and how many of them diverged."""
+
+    @jax.jit
+    def run(key: jax.Array) -> tuple[dict[str, jax.Array], jax.Array]:
+        return run_nuts(key, target, NUM_CHAINS, _num_warmup(num_samples), num_samples, TARGET_ACCEPTANCE)
+
+    draws, diverged = run(jax.random.key(np.random.SeedSequence(seed).generate_state(1)[0]))
+    return draws, int(diverged.sum())
+
+
+def _num_warmup(num_samples: int) -> int:
+    return max(num_samples // 4, FEWEST_SAMPLES)
+
+
+def quantities(draws: Mapping[str, Any], model: Model) -> dict[str, np.ndarray]:
+    """The (chain, draw) values that are compared, by row label. An index counts steps from 0."""
+    values = {name: np.asarray(value, float) for name, value in draws.items()}
+    rows = {name: values[name] for name in scalar_parameters(model)}
+    if model.dispersion == "continuous":
+        rows["log_r"] = np.log(rows.pop("r"))  # the tail of r itself is too long for a mean
+    elif model.dispersion != "integer":
+        del rows["r"]
+    vectors = [("coefficients", 0), ("theta", 0)]
+    if model.prior != "random_walk":
+        log_unit = 2 * np.log(values["sigma"])[..., None] if model.family == "gaussian" else 0.0
+        values["kappa"] = expit(log_unit - values["h"])
+        vectors += [("h", model.order), ("kappa", model.order)]
+    for name, first in vectors:
+        if name in values:
+            rows |= {f"{name}[{k}]": row for k, row in enumerate(np.moveaxis(values[name], -1, 0), first)}
+    return rows
+
+
+def compare(gibbs: dict[str, np.ndarray], nuts: dict[str, np.ndarray], divergences: int) -> pd.DataFrame:
+    ours, theirs = summarise(gibbs), summarise(nuts)
+    gap = (ours["mean"] - theirs["mean"]) / np.hypot(ours["error"], theirs["error"])
+    few_divergences = divergences <= MAX_DIVERGENT_SHARE * next(iter(nuts.values())).size
+    gibbs_converged, nuts_converged = has_converged(ours), has_converged(theirs) and few_divergences
+    return pd.DataFrame(
+        {
+            "gibbs_mean": ours["mean"],
+            "nuts_mean": theirs["mean"],
+            "gap": gap,
+            "agrees": (gap.abs() <= MAX_GAP) & gibbs_converged & nuts_converged,
+            "gibbs_rhat": ours["rhat"],
+            "gibbs_ess": ours["ess"],
+            "gibbs_converged": gibbs_converged,
+            "nuts_rhat": theirs["rhat"],
+            "nuts_ess": theirs["ess"],
+            "nuts_divergences": divergences,
+            "nuts_converged": nuts_converged,
+        }
+    )
+
+
+def summarise(rows: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Mean, its Monte Carlo error, R-hat and bulk ESS, by ArviZ rather than by the sampler's own checks."""
+    values = np.stack(list(rows.values()), axis=-1)
+    data = xr.Dataset({"value": (("chain", "draw", "parameter"), values)})
+    with np.errstate(divide="ignore", invalid="ignore"):  # a stuck chain gives NaN, which fails the checks
+        checks = {"error": az.mcse(data, method="mean"), "rhat": az.rhat(data), "ess": az.ess(data)}
+    columns = {name: check["value"].values for name, check in checks.items()}
+    return pd.DataFrame({"mean": values.mean((0, 1))} | columns, index=pd.Index(list(rows), name="parameter"))
+
+
+def has_converged(summary: pd.DataFrame) -> bool:
+    return bool(((summary["rhat"] <= MAX_RHAT) & (summary["ess"] >= MIN_ESS)).all())

@@ -1,0 +1,154 @@
+"""The Gibbs sweep as a BlackJAX sampling algorithm."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from blackjax.base import SamplingAlgorithm
+from jax import Array
+from jax.typing import ArrayLike
+
+from nbbtf_jax.blocks.state import Data, State
+from nbbtf_jax.interop.inputs import is_traced, model_or_default
+from nbbtf_jax.interop.kernel_data import kernel_data
+from nbbtf_jax.model import Model, scalar_parameters
+from nbbtf_jax.numerics.random import from_jax
+from nbbtf_jax.sampling import kernel
+from nbbtf_jax.sampling.settings import Settings
+from nbbtf_jax.sampling.sweeps import moves
+
+
+class GibbsState(NamedTuple):
+    """A chain between sweeps. Of the scalars, only the model's own have a meaning.
+
+    Carry it whole from step to step: it holds the increments beside `theta`, since differencing `theta`
+    would round the smallest away, and what warm-up has learnt.
+    """
+
+    chain: kernel.Chain  # its layout is private
+
+    @property
+    def theta(self) -> Array:
+        return self.chain.state.theta
+
+    @property
+    def h(self) -> Array:
+        return self.chain.state.h
+
+    @property
+    def mu(self) -> Array:
+        return self.chain.state.mu
+
+    @property
+    def phi(self) -> Array:
+        return self.chain.state.phi
+
+    @property
+    def s(self) -> Array:
+        return self.chain.state.s
+
+    @property
+    def r(self) -> Array:
+        return self.chain.state.r
+
+    @property
+    def sigma(self) -> Array:
+        return self.chain.state.sigma
+
+    @property
+    def coefficients(self) -> Array:
+        return self.chain.state.coefficients
+
+    @property
+    def increments(self) -> Array:
+        return self.chain.state.z * jnp.exp(self.chain.state.h / 2)
+
+
+class GibbsInfo(NamedTuple):
+    acceptance_rate: Array  # of the sweep's proposal for the trend
+    is_warmup: Array  # the sweep tuned itself, so its state is not a draw from the posterior
+    is_valid: Array  # false when traced counts or offsets are unusable; theta is then NaN
+
+
+def gibbs(
+    counts: Any,
+    model: Model | None = None,
+    *,
+    exposure: Any = None,
+    covariates: Any = None,
+    offset: ArrayLike | None = None,
+    sampler: str = "auto",
+    num_warmup: int | Array = 500,
+) -> SamplingAlgorithm:
+    """Our sweep for one series, as `init(position, rng_key)` and `step(rng_key, state)`.
+
+    `init(None, key)` picks a dispersed start. A dict in place of None sets some of the parameters.
+
+    Args:
+        counts: One series, NaN where missing. It may be traced.
+        model: None means `Model()`.
+        exposure: As for `fit`, like `covariates` and `sampler`. Neither may be traced.
+        offset: Added to the linear predictor. It may be traced and, unlike `exposure`, it moves no prior,
+            so it may depend on parameters that another kernel draws between steps.
+        num_warmup: A chain's first this many steps tune its proposals. Discard them.
+    """
+    model = model_or_default(model)
+    Settings(sampler=sampler, num_warmup=None if isinstance(num_warmup, Array) else num_warmup)  # checks them
+    data, is_valid = kernel_data(counts, model, exposure, covariates, offset)
+    sweep_moves = moves(model, sampler, data.design.shape[1])
+
+    def checked(chain: kernel.Chain) -> GibbsState:
+        theta = jnp.where(is_valid, chain.state.theta, jnp.nan)
+        return GibbsState(chain._replace(state=chain.state._replace(theta=theta)))
+
+    @jax.jit
+    def start(rng_key: Array) -> kernel.Chain:
+        return kernel.start(from_jax(rng_key), data, model)
+
+    def init(position: Mapping[str, ArrayLike] | None = None, rng_key: Array | None = None) -> GibbsState:
+        if position is None and rng_key is None:
+            raise ValueError("init(None, rng_key) needs a key to pick a start with")
+        chain = start(jax.random.key(0) if rng_key is None else rng_key)
+        if position is not None:
+            chain = chain._replace(state=_moved_to(position, chain.state, data, model))
+        return checked(chain)
+
+    @jax.jit
+    def step(rng_key: Array, state: GibbsState) -> tuple[GibbsState, GibbsInfo]:
+        chain = kernel.sweep(from_jax(rng_key), state.chain, data, model, sweep_moves, num_warmup)
+        return checked(chain), GibbsInfo(chain.acceptance, state.chain.sweeps < num_warmup, is_valid)
+
+    return SamplingAlgorithm(init, step)
+
+
+def parameter_names(model: Model, num_coefficients: int) -> tuple[str, ...]:
+    return ("theta", "h", *scalar_parameters(model), *(["coefficients"] if num_coefficients else []))
+
+
+def _moved_to(position: Mapping[str, ArrayLike], state: State, data: Data, model: Model) -> State:
+    fixed = {"r": not isinstance(model.dispersion, str), "h": model.prior == "random_walk"}
+    names = [name for name in parameter_names(model, data.design.shape[1]) if not fixed.get(name)]
+    if not isinstance(position, Mapping) or not set(position) <= set(names):
+        given = list(position) if isinstance(position, Mapping) else type(position).__name__
+        raise ValueError(f"position must be None or a dict with some of {names}, not {given}")
+    for name, value in position.items():
+        current, value = getattr(state, name), jnp.asarray(value, state.theta.dtype)
+        if value.shape != current.shape:
+            raise ValueError(f"position[{name!r}] must have shape {current.shape}, not {value.shape}")
+        if not is_traced(value) and not _in_support(name, value, model):
+            raise ValueError(f"position[{name!r}] = {value} is outside the support of its prior")
+        state = state._replace(**{name: value})
+    if fixed["h"]:
+        state = state._replace(h=jnp.full_like(state.h, state.mu))
+    # An increment that rounded to 0 starts at its prior sd, since the sweep takes its log.
+    z = jnp.diff(state.theta, model.order) * jnp.exp(-state.h / 2)
+    return state._replace(z=jnp.where(z == 0, 1, z)) if "theta" in position else state
+
+
+def _in_support(name: str, value: Array, model: Model) -> bool:
+    low, high = {"phi": (-1, 1), "s": (0, jnp.inf), "r": (0, jnp.inf), "sigma": (0, jnp.inf)}.get(
+        name, (-jnp.inf, jnp.inf)
+    )
+    whole = name != "r" or model.dispersion != "integer" or value % 1 == 0
+    return bool(jnp.all((low < value) & (value < high) & whole))
