@@ -1,10 +1,9 @@
 """Create, remove, resize and move breaks: new h on every short segment, with θ integrated out.
 
 A proposal changes the innovations η inside a segment and lets the change decay by φ, as the prior
-would. The segment's last h stays put, so the segments' prior ratios are independent.
+would. A segment closes with an h that stays put, so the segments' prior ratios are independent.
 """
 
-import os
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,48 +12,49 @@ from nbbtf_jax.blocks.state import Data, State, in_model, innovations
 from nbbtf_jax.model import Model
 from nbbtf_jax.numerics import random
 from nbbtf_jax.numerics.banded import Observations
-from nbbtf_jax.numerics.lanes import choose, flip, delay, lead
+from nbbtf_jax.numerics.lanes import delay, positions
 from nbbtf_jax.numerics.loops import recurse
+from nbbtf_jax.numerics.messages import Message
 from nbbtf_jax.numerics.random import Key
 from nbbtf_jax.numerics.segments import decide_segments
 
-def K(n,d): return float(os.environ.get(n,d))
+SHORTEST = 3  # changed values a segment: a spike takes three second differences
+CLOSING_CHANCE = 0.12
+BUMP_CHANCE = 0.2
+LARGEST_BUMP = 14.0
 
-def update(key: Key, state: State, data: Data, model: Model, observations: Observations) -> State:
-    """One pass over the segments. Its direction is random, which makes it reversible."""
-    proposal_key, accept_key, direction_key = random.split(key, 3)
-    h, log_ratio, ends = propose(proposal_key, state, data, model)
-    backwards = random.uniform(direction_key, state.mu) < 0.5
-    forward = (observations, jnp.exp(state.h), jnp.exp(h), log_ratio)
-    oriented = choose(backwards, (*flip(forward), flip(delay(ends, True))), (*forward, ends))
-    accepted, _ = decide_segments(*oriented, random.uniform(accept_key, h))
-    return state._replace(h=jnp.where(choose(backwards, flip(accepted), accepted), h, state.h))
+
+def update(
+    key: Key, state: State, data: Data, model: Model, observations: Observations, far_side: Message, reverse: bool
+) -> State:
+    """One pass over the segments. The pass in the other direction is its time reversal."""
+    h, bonus, closing = propose(key, state, data, model)
+    ends = delay(closing, 1) if reverse else jnp.where(positions(h) == len(h) - 1, 1, closing)
+    accepted = decide_segments(observations, far_side, jnp.exp(state.h), jnp.exp(h), bonus, ends, reverse)
+    return state._replace(h=jnp.where(accepted, h, state.h))
 
 
 def propose(key: Key, state: State, data: Data, model: Model) -> tuple[Array, Array, Array]:
-    """The proposed h, each increment's term of the log prior and proposal ratio, and the segments' ends."""
+    """The proposed h; terms that sum over a segment to its log prior and proposal ratio, less the log of
+    its accepting uniform; and 1 where a segment closes."""
     law, active, eta = INNOVATION_LAWS[model.prior], in_model(state, data), innovations(state)
-    cut_key, kind_key, value_key = random.split(key, 3)
-    cut, kind, value = (random.uniform(each, eta) for each in (cut_key, kind_key, value_key))
-    inner = active & lead(active, False)
-    def step(carry, inputs):
-        age, change, kind_, held = carry
-        cut, kind, value, eta, nxt, fresh, inner, active = inputs
-        first = age == 0
-        kind_ = jnp.where(first, kind, kind_)
-        gap = (age >= K("MINL",2)) & (cut < K("PC",.3))
-        bump = kind_ < K("PB",.4)
-        swap = kind_ > 1 - K("PS",.2)
-        gap = gap & ~(swap & (age == 1))
-        refresh = ~bump & ~swap & (kind < K("PR",1.) ) & ~gap
-        delta = jnp.where(refresh, fresh - eta, 0)
-        delta = jnp.where(bump & first, K("AMP",14) * (2 * value - 1), delta)
-        delta = jnp.where(swap & first & inner, nxt - eta, delta)
-        delta = jnp.where(swap & (age == 1), -held, delta)
-        new_change = jnp.where(gap | ~active, 0, state.phi * change + delta)
-        free = refresh | (swap & (age < 2))
-        return (jnp.where(gap, 0, age + 1), new_change, kind_, delta), (new_change, jnp.where(free, 1.0, 0.0), jnp.where(gap, 1.0, 0.0))
+    site_key, last_key = random.split(key, 2)
+    role, value = random.uniform_pair(site_key, eta)
+
+    def step(carry: tuple[Array, Array], inputs: tuple[Array, ...]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        # `age` counts a segment's values so far: upwards when they are redrawn, downwards after a bump.
+        (age, change), (role, redraw, bump) = carry, inputs
+        bumped = (age < 0) | ((age == 0) & (role < BUMP_CHANCE))
+        closes = (jnp.abs(age) >= SHORTEST) & (role < CLOSING_CHANCE)
+        change = state.phi * change + jnp.where(bumped, jnp.where(age == 0, bump, 0), redraw)
+        carry = jnp.where(closes, 0, age + jnp.where(bumped, -1, 1)), jnp.where(closes, 0, change)
+        return carry, carry
+
     zero = jnp.zeros_like(state.mu)
-    change, free, gap = recurse(step, (zero,) * 4, (cut, kind, value, eta, lead(eta), law.quantile(value, state.s), inner, active))[1]
-    log_ratio = jnp.where(active & (free == 0), law.log_ratio(eta + change - state.phi * delay(change), eta, state.s), 0)
-    return state.h + change, log_ratio, (gap > 0) | ~lead(active, False)
+    inputs = (role, law.quantile(value, state.s) - eta, LARGEST_BUMP * (2 * value - 1))
+    age, change = recurse(step, (zero, zero), inputs)[1]
+    change = jnp.where(active, change, 0)
+    # A redraw from the prior cancels its prior ratio. A closing value has no use for its uniform but to accept.
+    log_ratio = jnp.where(active & (age <= 0), law.log_ratio(eta + change - state.phi * delay(change), eta, state.s), 0)
+    u = jnp.where(age == 0, value, jnp.where(positions(eta) == len(eta) - 1, random.uniform(last_key, zero), 1))
+    return state.h + change, log_ratio - jnp.log(u), jnp.where(age == 0, 1, jnp.zeros_like(eta))

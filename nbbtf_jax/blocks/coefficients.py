@@ -9,7 +9,6 @@ from nbbtf_jax.blocks.state import Data, State
 from nbbtf_jax.model import Model
 from nbbtf_jax.numerics import banded, random
 from nbbtf_jax.numerics.banded import Observations
-from nbbtf_jax.numerics.lanes import flip
 from nbbtf_jax.numerics.random import Key
 
 
@@ -40,7 +39,7 @@ def conditional(state: State, data: Data, model: Model, likelihood: Observations
         jnp.concatenate([both.gradient[:, None], both.precision[:, None] * columns], 1),
         jnp.concatenate([both.reference[:, None], jnp.zeros_like(columns)], 1),
     )
-    messages = flip(banded.predict(flip(stacked), flip(jnp.exp(state.h))[:, None]))
+    messages = banded.predict(stacked, jnp.exp(state.h)[:, None])
     k = 1 / (1 + both.precision * messages.variance[:, 0])
     surprise, score = columns - messages.mean[:, 1:], k * (both.gradient - both.precision * messages.mean[:, 0])
 

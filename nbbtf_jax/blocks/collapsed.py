@@ -4,9 +4,8 @@ Given ξ the surrogate model is Gaussian in θ. Any move that is reversible for 
 for the true model, accepted with the ratio of the weights at the new θ and the old.
 """
 
-import os
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from nbbtf_jax.blocks import breaks, coefficients, gaussian, noncentred, surrogate, trend
 from nbbtf_jax.blocks.metropolis import decide
@@ -14,7 +13,7 @@ from nbbtf_jax.blocks.priors import INNOVATION_LAWS, with_start_prior
 from nbbtf_jax.blocks.state import Data, State
 from nbbtf_jax.blocks.tuning import Tuning
 from nbbtf_jax.model import Model
-from nbbtf_jax.numerics import random
+from nbbtf_jax.numerics import banded, random
 from nbbtf_jax.numerics.banded import Observations
 from nbbtf_jax.numerics.random import Key
 
@@ -53,18 +52,13 @@ def update(key: Key, state: State, data: Data, model: Model, tuning: Tuning) -> 
 def move_variances(
     key: Key, state: State, data: Data, model: Model, tuning: Tuning, observations: Observations
 ) -> tuple[State, dict[str, Array]]:
-    """Breaks, scalars, breaks: a palindrome of reversible moves is reversible."""
-    walk_key, breaks_key = random.split(key, 2)
-
-    def walk(state: State) -> tuple[State, dict[str, Array]]:
-        return noncentred.update(walk_key, state, data, model, tuning, observations)
-
-    if model.prior not in INNOVATION_LAWS:
-        return walk(state)
-    N = int(os.environ.get("NS", 1))
-    # A loop, so that the pass over the breaks is compiled once.
-    def half(index: Array, carry: tuple[State, dict[str, Array]]) -> tuple[State, dict[str, Array]]:
-        state = breaks.update(random.branch(breaks_key, index), carry[0], data, model, observations)
-        return lax.cond(index == N - 1, walk, lambda state: (state, carry[1]), state)
-
-    return lax.fori_loop(0, 2 * N, half, (state, dict.fromkeys(noncentred.walkers(model), jnp.zeros_like(state.mu))))
+    """Breaks forwards, the scalars, breaks backwards. Read backwards it is the same move, so it is reversible."""
+    forward_key, walk_key, backward_key = random.split(key, 3)
+    local = model.prior in INNOVATION_LAWS
+    if local:
+        later = banded.predict(observations, jnp.exp(state.h))
+        state = breaks.update(forward_key, state, data, model, observations, later, reverse=False)
+    state, earlier, acceptance = noncentred.update(walk_key, state, data, model, tuning, observations)
+    if local:
+        state = breaks.update(backward_key, state, data, model, observations, earlier, reverse=True)
+    return state, acceptance

@@ -6,7 +6,6 @@ gradient at a reference mean and a tilt of at most `tilt_limit`. Gibbs steps on 
 proposal, and `log_weight` corrects them. A count whose tilt is small already keeps its own likelihood.
 """
 
-import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from nbbtf_jax.blocks.state import Data, State, effects
 from nbbtf_jax.blocks.tuning import Tuning
 from nbbtf_jax.numerics import polya_gamma
 from nbbtf_jax.numerics.banded import Observations
+from nbbtf_jax.numerics.elementary import expm1, log1p
 from nbbtf_jax.numerics.random import Key
 
 LINEAR_BEYOND = 60.0  # log(1 + p·(eᵉ − 1)) is linear in e long before eᵉ overflows
@@ -40,7 +40,7 @@ def augment_negative_binomial(key: Key, state: State, data: Data, tuning: Tuning
 def augment_poisson(key: Key, state: State, data: Data, tuning: Tuning) -> Surrogate:
     """The limit of large r: y·e − mean·(eᵉ − 1)."""
     zero = jnp.zeros_like(data.y)
-    return _calibrate(key, state, data, tuning, zero + 1, data.y, tuning.mean, zero, lambda e: tuning.mean * jnp.expm1(e))
+    return _calibrate(key, state, data, tuning, zero + 1, data.y, tuning.mean, zero, lambda e: tuning.mean * expm1(e))
 
 
 def _calibrate(
@@ -60,7 +60,7 @@ def _calibrate(
     wanted = jnp.minimum(jax.nn.sigmoid(-tuning.tilt_limit), pull / (2 * slope))
     calibrated, new_share = wanted > share, jnp.maximum(wanted, share)
     # Match the curvature where the count fixes ψ well. Near zero ψ can fall far, so match the tail instead.
-    extra = pull * (new_share - share) / (1 - new_share) * slope / (slope + float(os.environ.get("BL",1)))
+    extra = pull * (new_share - share) / (1 - new_share) * slope / (slope + 1)
     b, tilt = (pull + extra) / new_share, jnp.log(new_share / (1 - new_share))
 
     reference = jnp.log(tuning.mean) - effects(state, data)
@@ -77,4 +77,4 @@ def _calibrate(
 
 def _bend(share: Array, e: Array) -> Array:
     near = jnp.minimum(e, LINEAR_BEYOND)
-    return jnp.log1p(share * jnp.expm1(near)) + (e - near)
+    return log1p(share * expm1(near)) + (e - near)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 LEAST_REFERENCE_MEAN = 1e-6
-TILT_RANGE = (0.5, 12.0)
+TILT_RANGE = (2.0, 12.0)
 TREND_ACCEPTANCE = 0.85
 WALK_ACCEPTANCE = 0.35
 
@@ -14,6 +14,7 @@ WALK_ACCEPTANCE = 0.35
 class Tuning(NamedTuple):
     mean: Array  # (time,), the mean count that each surrogate likelihood is fitted at
     tilt_limit: Array  # the largest |c| that a Pólya-Gamma draw has at that mean
+    typical_h: Array
     log_steps: dict[str, Array]  # a random-walk step size for each scalar
     searching: Array  # true for the first sweeps of warm-up, which skip the Metropolis correction
 

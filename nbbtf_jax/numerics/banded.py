@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from nbbtf_jax.numerics.lanes import delay, flip, join, pad_start
+from nbbtf_jax.numerics.lanes import choose, delay, join, lead, pad
 from nbbtf_jax.numerics.loops import recurse
-from nbbtf_jax.numerics.messages import BY_ORDER, Message, evidence, observe
+from nbbtf_jax.numerics.messages import BY_ORDER, Level, Message, evidence, observe
 
 
 class Observations(NamedTuple):
@@ -26,48 +26,27 @@ class Observations(NamedTuple):
     reference: Array
 
 
-def predict(observations: Observations, s2: Array, *phi: Array) -> Message:
-    """At each point, what the points before it say. `s2` has a variance for each increment."""
+def predict(observations: Observations, s2: Array, reverse: bool = True) -> Message:
+    """At each point, what the points after it say, or without `reverse` those before it.
+
+    `s2` has a variance for each increment, so its length gives the order.
+    """
     precision, gradient, reference = observations
     order = len(precision) - len(s2)
-
-    def step(message: Message, inputs: tuple[Array, ...]) -> tuple[Message, Message]:
-        precision, gradient, s2, shift = inputs
-        message = message.advance(s2, shift, *phi)
-        return observe(message, precision, gradient), message
-
     start = BY_ORDER[order].flat(gradient[0], precision[0])
-    s2 = pad_start(s2, order)
-    if phi:  # the flat start must not depend on φ
-        s2, start = s2.at[0].set(start.variance), jax.tree.map(jnp.zeros_like, start)
-    return recurse(step, start, (precision, gradient, s2, shifts(reference, *phi)))[1]
+    return _eliminate(start, observations, pad(s2, order, reverse), shifts(reference, reverse), reverse)
 
 
-def shifts(reference: Array, phi: Array | float = 1.0) -> Array:
+def shifts(reference: Array, reverse: bool) -> Array:
     """How far the reference moves on the way to each point."""
-    return reference - phi * delay(reference, reference[0])
+    return reference - (lead(reference, reference[-1]) if reverse else delay(reference, reference[0]))
 
 
-def _draw(observations: Observations, h: Array, noise: Array, *phi: Array) -> tuple[Array, Array]:
-    order, s = len(noise) - len(h), jnp.exp(h / 2)
-    messages = observe(predict(observations, s * s, *phi), observations.precision, observations.gradient)
-    last = jax.tree.map(lambda values: values[-1], messages).draw_last(noise[:order])
-
-    def step(later: tuple[Array, ...], inputs: tuple[Any, ...]) -> tuple[Any, tuple[Array, Array]]:
-        message, s, shift, noise = inputs
-        point, z = message.draw_back(later, s, shift, noise, *phi)
-        return point, (point[0], z)
-
-    earlier = jax.tree.map(lambda values: values[:-1], messages)
-    inputs = (earlier, pad_start(s, order - 1), shifts(observations.reference, *phi)[1:], noise[1:])
-    deviation, z = recurse(step, last, inputs, reverse=True)[1]
-    return join(deviation, last[0][None]), z[order - 1 :]
-
-
-def _log_likelihood(observations: Observations, h: Array, *phi: Array) -> Array:
-    messages = predict(observations, jnp.exp(h), *phi)
-    distance, inflation = evidence(messages, observations.precision, observations.gradient)
-    return -(distance + jnp.log(inflation)) / 2
+def log_likelihood_ratio(observations: Observations, new: Message, old: Message) -> Array:
+    """Of two sets of variances, with the path integrated out, from what each `predict`s."""
+    distance, inflation = evidence(old, observations.precision, observations.gradient)
+    new_distance, new_inflation = evidence(new, observations.precision, observations.gradient)
+    return (distance - new_distance + jnp.log(inflation / new_inflation)).sum(0) / 2
 
 
 def draw_trend(observations: Observations, h: Array, noise: Array) -> tuple[Array, Array]:
@@ -76,21 +55,66 @@ def draw_trend(observations: Observations, h: Array, noise: Array) -> tuple[Arra
     Returns its deviation from the reference, and its increments over their prior sd. Standard normal
     `noise` gives a posterior draw, and zeros give the posterior mean.
     """
-    deviation, z = flip(_draw(flip(observations), flip(h), noise))
-    return deviation, z * (-1) ** (len(noise) - len(h))
+    order, s = len(noise) - len(h), jnp.exp(h / 2)
+    predicted = predict(observations, s * s)
+    # Point t comes with the increment that ends there. The first has none, and is drawn outright.
+    steps = (pad(s, order), delay(shifts(observations.reference, True)))
+    deviation, z = _substitute(predicted, observations, *steps, noise, False)
+    return deviation, z[order:] * (-1) ** order
 
 
 def trend_log_likelihood(observations: Observations, h: Array) -> Array:
     """A term for each time, whose sum is the log-likelihood of h with the path integrated out, up to a
     constant. Subtract two sets of terms before summing."""
-    return flip(_log_likelihood(flip(observations), flip(h)))
+    return _log_likelihood(predict(observations, jnp.exp(h)), observations)
 
 
 def draw_autoregression(observations: Observations, h: Array, phi: Array, noise: Array) -> Array:
     """As `draw_trend`, for a path with x_t − φ·x_{t−1} ~ N(0, exp(h)). Returns the deviation."""
-    return _draw(observations, h, noise, phi)[0]
+    predicted, moves = _predict_autoregression(observations, h, phi)
+    return _substitute(predicted, observations, pad(jnp.exp(h / 2), 1, True), lead(moves), noise, True, phi)[0]
 
 
 def autoregression_log_likelihood(observations: Observations, h: Array, phi: Array) -> Array:
     """As `trend_log_likelihood`, for the AR(1)."""
-    return _log_likelihood(observations, h, phi)
+    return _log_likelihood(_predict_autoregression(observations, h, phi)[0], observations)
+
+
+def _predict_autoregression(observations: Observations, h: Array, phi: Array) -> tuple[Message, Array]:
+    flat = Level.flat(observations.gradient[0], observations.precision[0])
+    # The flat start enters as the first step's variance, so that it does not depend on φ.
+    s2, start = join(flat.variance[None], jnp.exp(h)), jax.tree.map(jnp.zeros_like, flat)
+    moves = observations.reference - phi * delay(observations.reference, observations.reference[0])
+    return _eliminate(start, observations, s2, moves, False, phi), moves
+
+
+def _eliminate(start: Message, observations: Observations, s2: Array, moves: Array, reverse: bool, *phi: Array) -> Message:
+    def step(message: Message, inputs: tuple[Array, ...]) -> tuple[Message, Message]:
+        precision, gradient, s2, shift = inputs
+        message = message.advance(s2, shift, *phi)
+        return observe(message, precision, gradient), message
+
+    return recurse(step, start, (observations.precision, observations.gradient, s2, moves), reverse)[1]
+
+
+def _substitute(
+    predicted: Message, observations: Observations, s: Array, moves: Array, noise: Array, reverse: bool, *phi: Array
+) -> tuple[Array, Array]:
+    """Draw the points in the opposite order to their elimination."""
+    messages = observe(predicted, observations.precision, observations.gradient)
+    first, order = -1 if reverse else 0, 1 if isinstance(messages, Level) else 2
+    # With second differences the second point has no increment of its own, so its noise is spare.
+    opening = jax.tree.map(lambda values: values[first], messages).draw_last((noise[first], noise[order - 1]))
+
+    def step(carry: tuple[Any, Array], inputs: tuple[Any, ...]) -> tuple[Any, tuple[Array, Array]]:
+        message, s, shift, noise = inputs
+        point, z = message.draw_back(carry[0], s, shift, noise, *phi)
+        point = choose(carry[1], point, carry[0])
+        return (point, jnp.bool_(True)), (point[0], z)
+
+    return recurse(step, (opening, jnp.bool_(False)), (messages, s, moves, noise), reverse)[1]
+
+
+def _log_likelihood(predicted: Message, observations: Observations) -> Array:
+    distance, inflation = evidence(predicted, observations.precision, observations.gradient)
+    return -(distance + jnp.log(inflation)) / 2

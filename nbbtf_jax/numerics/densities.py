@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
+from nbbtf_jax.numerics.elementary import log1p
+
 # Omori, Chib, Shephard and Nakajima (2007): ten normals whose mixture is close to log χ²₁.
 LOG_CHI2_WEIGHTS = (0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115)
 LOG_CHI2_MEANS = (1.92677, 1.34744, 0.73504, 0.02266, -0.85173, -1.97278, -3.46788, -5.55246, -8.68384, -14.65)
@@ -29,7 +31,7 @@ def z_quantile(u: Array) -> Array:
 
 def negative_binomial_step(y: Array, mean: Array, r: Array) -> Array:
     """log p(y | mean, r + 1) − log p(y | mean, r)."""
-    return jnp.log((y + r) / (r + 1 + mean)) + (r + 1) * jnp.log1p(1 / r) - (y + r) * jnp.log1p(1 / (r + mean))
+    return jnp.log((y + r) / (r + 1 + mean)) + (r + 1) * log1p(1 / r) - (y + r) * log1p(1 / (r + mean))
 
 
 def negative_binomial_in_r(y: Array, mean: Array, r: Array) -> Array:
@@ -38,12 +40,12 @@ def negative_binomial_in_r(y: Array, mean: Array, r: Array) -> Array:
     excess = (mean - y) / (mean + r)
     deviance = -count * _log_of_ratio(excess * r / count, mean / count * (count + r) / (mean + r))
     deviance -= r * _log_of_ratio(-excess, (y + r) / (mean + r))
-    rest = _stirling_error(count + r) - _stirling_error(r) - jnp.log1p(count / r) / 2
-    return jnp.where(y > 0, rest - deviance, -r * jnp.log1p(mean / r))
+    rest = _stirling_error(count + r) - _stirling_error(r) - log1p(count / r) / 2
+    return jnp.where(y > 0, rest - deviance, -r * log1p(mean / r))
 
 
 def _log_of_ratio(minus_one: Array, ratio: Array) -> Array:
-    return jnp.where(minus_one > -0.5, jnp.log1p(minus_one), jnp.log(ratio))
+    return jnp.where(minus_one > -0.5, log1p(minus_one), jnp.log(ratio))
 
 
 def _stirling_error(x: Array) -> Array:

@@ -40,32 +40,27 @@ def positions(like: Array) -> Array:
     return lax.broadcasted_iota(jnp.int32, like.shape, 0)
 
 
-@fenced
 def delay(values: Array, first: Array | float = 0) -> Array:
     """The value one step earlier, with `first` at the start."""
-    return jnp.concatenate([jnp.broadcast_to(jnp.asarray(first, values.dtype), values[:1].shape), values[:-1]])
+    return join(jnp.full_like(values[:1], first), values[:-1])
 
 
-@fenced
 def lead(values: Array, last: Array | float = 0) -> Array:
     """The value one step later, with `last` at the end."""
-    return jnp.concatenate([values[1:], jnp.broadcast_to(jnp.asarray(last, values.dtype), values[:1].shape)])
+    return join(values[1:], jnp.full_like(values[:1], last))
 
 
-def pad_start(values: Array, steps: int) -> Array:
-    """`values` after `steps` zeros."""
-    return join(jnp.zeros((steps, *values.shape[1:]), values.dtype), values) if steps else values
+def pad(values: Array, steps: int, at_end: bool = False) -> Array:
+    """`values` after `steps` zeros, or before them."""
+    if not steps:
+        return values
+    zeros = jnp.zeros((steps, *values.shape[1:]), values.dtype)
+    return join(values, zeros) if at_end else join(zeros, values)
 
 
 @fenced
 def join(earlier: Array, later: Array) -> Array:
     return jnp.concatenate([earlier, later])
-
-
-@fenced
-def flip(tree: Any) -> Any:
-    """Time reversed."""
-    return jax.tree.map(lambda values: values[::-1], tree)
 
 
 def choose(condition: Array, chosen: Any, otherwise: Any) -> Any:

@@ -28,7 +28,8 @@ def as_one_cpu_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*arguments), sum(corner.astype(jnp.float32) for corner in corners)
 
     routine = xla_metadata_call(reading_everything, xla_cpu_small_call="true", inlineable="false")
-    return lambda *arguments: lax.optimization_barrier(routine(*arguments))[0]
+    # The barriers keep XLA from folding constant arguments into the routine, and from dropping the reads.
+    return lambda *arguments: lax.optimization_barrier(routine(*lax.optimization_barrier(arguments)))[0]
 
 
 def fenced(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -36,7 +36,7 @@ class Level(NamedTuple):
         total = self.variance + other.variance
         return (self.mean - other.mean) ** 2 / total, (total,)
 
-    def draw_last(self, noise: Array) -> tuple[Array, ...]:
+    def draw_last(self, noise: tuple[Array, Array]) -> tuple[Array, ...]:
         return (self.mean + jnp.sqrt(self.variance) * noise[0],)
 
     def draw_back(
@@ -86,7 +86,7 @@ class Slope(NamedTuple):
         kink_variance = self.slope_variance + other.slope_variance + rho * rho * own * self.variance + s2
         return (self.mean - other.mean) ** 2 * inverse + kink * kink / kink_variance, (total, kink_variance)
 
-    def draw_last(self, noise: Array) -> tuple[Array, ...]:
+    def draw_last(self, noise: tuple[Array, Array]) -> tuple[Array, ...]:
         level = self.mean + jnp.sqrt(self.variance) * noise[0]
         return level, self.intercept + self.rho * level + jnp.sqrt(self.slope_variance) * noise[1]
 

@@ -53,13 +53,13 @@ def gamma(key: Key, shape: Array) -> Array:
 
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         trial, cubes = carry
-        normal_key, accept_key = random.split(random.fold_in(trial_key, trial), 2)
-        x = spread * random.normal(normal_key, shape)
+        value, u = random.uniform_pair(random.fold_in(trial_key, trial), shape)
+        x = spread * random.to_normal(value)
         # 3d(log(1 + x) − x + x²/2 − x³/3), by its series where that cancels.
         series = -(x**4) * (1 / 4 - x * (1 / 5 - x * (1 / 6 - x * (1 / 7 - x * (1 / 8 - x / 9)))))
         direct = jnp.log(1 + x) - x * (1 - x * (1 / 2 - x / 3))
         log_ratio = 3 * d * jnp.where(jnp.abs(x) < _series_limit(x) / 4, series, direct)
-        rejected = (x <= -1) | (random.uniform(accept_key, shape) > jnp.exp(log_ratio))
+        rejected = (x <= -1) | (u > jnp.exp(log_ratio))
         return trial + 1, jnp.where((cubes < 0) & ~rejected, 1 + x * (3 + x * (3 + x)), cubes)
 
     start = (jnp.uint32(0), jnp.full_like(d, -1))
@@ -100,7 +100,7 @@ def _series(coefficients: tuple[float, ...], x: Array) -> Array:
 
 def _unit_inverse_gaussian(key: Key, variance: Array) -> Array:
     """Mean 1, by Michael, Schucany and Haas's two roots, q and 1/q."""
-    normal_key, root_key = random.split(key, 2)
-    w = variance * random.normal(normal_key, variance) ** 2 / 2
+    value, u = random.uniform_pair(key, variance)
+    w = variance * random.to_normal(value) ** 2 / 2
     q = 1 + w + jnp.sqrt(w) * jnp.sqrt(w + 2)
-    return jnp.where(random.uniform(root_key, variance) * (1 + q) < 1, q, 1 / q)
+    return jnp.where(u * (1 + q) < 1, q, 1 / q)

@@ -78,6 +78,10 @@ def uniform(key: Key, like: Array) -> Array:
     return ((x >> np.uint32(9)).astype(jnp.int32).astype(like.dtype) + 0.5) * 2.0**-23
 
 
+def uniform_pair(key: Key, like: Array) -> tuple[Array, Array]:
+    return uniform(branch(key, 0), like), uniform(branch(key, 1), like)
+
+
 def uniforms(key: Key, like: Array, count: int) -> Array:
     """`count` sets of uniforms at once, stacked. For scalars it compiles faster than splitting."""
     return uniform(key, jnp.broadcast_to(like, (count, *like.shape)))

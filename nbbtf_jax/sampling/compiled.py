@@ -17,8 +17,11 @@ from nbbtf_jax.sampling.kernel import Chain
 from nbbtf_jax.sampling.sweeps import moves
 
 SEGMENT_DRAWS = 16
-# At its top level LLVM unrolls the loop over 32 lanes instead of vectorising it.
-CPU_OPTIONS = {"xla_backend_optimization_level": 2, "xla_cpu_prefer_vector_width": 512}
+CPU_OPTIONS = {
+    "xla_backend_optimization_level": 2,  # level 3 unrolls the loop over 32 lanes instead of vectorising it
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # its sums are slow at these sizes
+}
 
 
 class Lane(NamedTuple):

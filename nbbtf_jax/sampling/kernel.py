@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from nbbtf_jax.blocks.state import Data, State, predictor, total
+from nbbtf_jax.blocks.state import Data, State, in_model, predictor, total
 from nbbtf_jax.blocks.tuning import Tuning, refit_surrogate, resize_step
 from nbbtf_jax.design import Series, anchor, response
 from nbbtf_jax.model import Model, is_gaussian, scalar_parameters
@@ -18,7 +18,7 @@ from nbbtf_jax.numerics.random import Key
 from nbbtf_jax.sampling.sweeps import Move
 
 SEARCH_SWEEPS = 30
-FIRST_STEPS = {"mu": 1.0, "phi": 0.05, "s": 0.3, "r": 0.3, "sigma": 0.1}
+FIRST_STEPS = {"mu": 0.3, "phi": 0.2, "s": 0.3, "r": 0.3, "sigma": 0.1}
 
 
 class Chain(NamedTuple):
@@ -78,7 +78,7 @@ def _start(key: Key, data: Data, model: Model) -> Chain:
         coefficients=jnp.zeros_like(data.design[0]),
     )
     log_steps = {name: zero + math.log(step) for name, step in FIRST_STEPS.items()}
-    tuning = Tuning(mean, zero + 2.5, log_steps, jnp.zeros_like(zero, bool))
+    tuning = Tuning(mean, zero + 2.5, mu, log_steps, jnp.zeros_like(zero, bool))
     return Chain(state, tuning, jnp.zeros_like(zero, jnp.int32), zero + 1)
 
 
@@ -102,6 +102,8 @@ def _sweep(key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Mov
     if trend_acceptance is not None and not is_gaussian(model):
         mean = jnp.where(data.observed, jnp.exp(predictor(state, data)), tuning.mean)
         tuning = refit_surrogate(tuning, mean, trend_acceptance, rate)
+    mean_h = total(state.h, in_model(state, data)) / (data.length - model.order).astype(rate.dtype)
+    tuning = tuning._replace(typical_h=tuning.typical_h + rate * (mean_h - tuning.typical_h))
     for name, chance in acceptance.items():
         tuning = resize_step(tuning, name, chance, rate)
     return Chain(state, tuning, chain.sweeps + 1, chain.acceptance if trend_acceptance is None else trend_acceptance)
