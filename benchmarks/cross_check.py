@@ -133,7 +133,7 @@ def main():
     parser.add_argument("--cases", type=int, nargs="+", choices=range(len(CASES)), default=range(len(CASES)))
     parser.add_argument("--sampler", default="auto")
     parser.add_argument("--num-samples", type=int, default=2500)
-    parser.add_argument("--lengths", type=int, nargs="+", default=[12, 25, 50, 100, 200, 500])
+    parser.add_argument("--lengths", type=int, nargs="+", default=[12, 25, 50, 100, 200])
     parser.add_argument("--parameterisations", nargs="+", choices=PARAMETERISATIONS, default=["whitened"])
     arguments = parser.parse_args()
     if arguments.quick:
