@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from nbbtf_jax.interop.distributions import DynamicHorseshoe, ZDistribution
     from nbbtf_jax.interop.mcmc_kernel import GibbsKernel
     from nbbtf_jax.interop.reference import numpyro_model
+    from nbbtf_jax.metrics import interval_coverage, interval_width, rmse
+    from nbbtf_jax.numerics.polya_gamma import polya_gamma
     from nbbtf_jax.results.diagnostics import ConvergenceWarning
     from nbbtf_jax.results.fit import Fit
     from nbbtf_jax.results.loading import load
@@ -29,10 +31,14 @@ _HOMES = {
     "cross_check": "interop.agreement",
     "fit": "api",
     "gibbs": "interop.algorithm",
+    "interval_coverage": "metrics",
+    "interval_width": "metrics",
     "load": "results.loading",
     "numpyro_model": "interop.reference",
+    "polya_gamma": "numerics.polya_gamma",
     "read_counts": "data",
     "read_table": "data",
+    "rmse": "metrics",
     "simulate_doppler": "simulate",
     "simulate_towns": "simulate",
 }
@@ -48,10 +54,14 @@ __all__ = [
     "cross_check",
     "fit",
     "gibbs",
+    "interval_coverage",
+    "interval_width",
     "load",
     "numpyro_model",
+    "polya_gamma",
     "read_counts",
     "read_table",
+    "rmse",
     "simulate_doppler",
     "simulate_towns",
 ]
