@@ -57,10 +57,10 @@ def draw_trend(observations: Observations, h: Array, noise: Array) -> tuple[Arra
     """
     order, s = len(noise) - len(h), jnp.exp(h / 2)
     predicted = predict(observations, s * s)
-    # Point t comes with the increment that ends there. The first has none, and is drawn outright.
-    steps = (pad(s, order), delay(shifts(observations.reference, True)))
+    # Point t is drawn with increment t − 1. The first has none, and is drawn outright.
+    steps = (delay(pad(s, order, at_end=True)), delay(shifts(observations.reference, True)))
     deviation, z = _substitute(predicted, observations, *steps, noise, False)
-    return deviation, z[order:] * (-1) ** order
+    return deviation, z[1 : 1 + len(h)] * (-1) ** order
 
 
 def trend_log_likelihood(observations: Observations, h: Array) -> Array:
@@ -102,9 +102,9 @@ def _substitute(
 ) -> tuple[Array, Array]:
     """Draw the points in the opposite order to their elimination."""
     messages = observe(predicted, observations.precision, observations.gradient)
-    first, order = -1 if reverse else 0, 1 if isinstance(messages, Level) else 2
-    # With second differences the second point has no increment of its own, so its noise is spare.
-    opening = jax.tree.map(lambda values: values[first], messages).draw_last((noise[first], noise[order - 1]))
+    first, last = (-1, 0) if reverse else (0, -1)
+    # With second differences the last point has no increment of its own, so its noise is spare for the slope.
+    opening = jax.tree.map(lambda values: values[first], messages).draw_last((noise[first], noise[last]))
 
     def step(carry: tuple[Any, Array], inputs: tuple[Any, ...]) -> tuple[Any, tuple[Array, Array]]:
         message, s, shift, noise = inputs
