@@ -25,7 +25,13 @@ LARGEST_BUMP = 14.0
 
 
 def update(
-    key: Key, state: State, data: Data, model: Model, observations: Observations, far_side: Message, reverse: bool
+    key: Key,
+    state: State,
+    data: Data,
+    model: Model,
+    observations: Observations,
+    far_side: Message,
+    reverse: bool,
 ) -> State:
     """One pass over the segments. The pass in the other direction is its time reversal."""
     h, bonus, closing = propose(key, state, data, model)
@@ -41,7 +47,9 @@ def propose(key: Key, state: State, data: Data, model: Model) -> tuple[Array, Ar
     site_key, last_key = random.split(key, 2)
     role, value = random.uniform_pair(site_key, eta)
 
-    def step(carry: tuple[Array, Array], inputs: tuple[Array, ...]) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def step(
+        carry: tuple[Array, Array], inputs: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         # `age` counts a segment's values so far: upwards when they are redrawn, downwards after a bump.
         (age, change), (role, redraw, bump) = carry, inputs
         bumped = (age < 0) | ((age == 0) & (role < BUMP_CHANCE))
@@ -55,6 +63,10 @@ def propose(key: Key, state: State, data: Data, model: Model) -> tuple[Array, Ar
     age, change = recurse(step, (zero, zero), inputs)[1]
     change = jnp.where(active, change, 0)
     # A redraw from the prior cancels its prior ratio. A closing value has no use for its uniform but to accept.
-    log_ratio = jnp.where(active & (age <= 0), law.log_ratio(eta + change - state.phi * delay(change), eta, state.s), 0)
-    u = jnp.where(age == 0, value, jnp.where(positions(eta) == len(eta) - 1, random.uniform(last_key, zero), 1))
+    log_ratio = jnp.where(
+        active & (age <= 0), law.log_ratio(eta + change - state.phi * delay(change), eta, state.s), 0
+    )
+    u = jnp.where(
+        age == 0, value, jnp.where(positions(eta) == len(eta) - 1, random.uniform(last_key, zero), 1)
+    )
     return state.h + change, log_ratio - jnp.log(u), jnp.where(age == 0, 1, jnp.zeros_like(eta))

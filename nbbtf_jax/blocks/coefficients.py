@@ -12,7 +12,9 @@ from nbbtf_jax.numerics.banded import Observations
 from nbbtf_jax.numerics.random import Key
 
 
-def update(key: Key, state: State, data: Data, model: Model, likelihood: Observations) -> tuple[State, Observations]:
+def update(
+    key: Key, state: State, data: Data, model: Model, likelihood: Observations
+) -> tuple[State, Observations]:
     """Draw the coefficients. Returns the likelihood of θ under them too; θ itself must be redrawn."""
     precision, linear = conditional(state, data, model, likelihood)
     # Matrix routines want the lanes first.
@@ -41,7 +43,10 @@ def conditional(state: State, data: Data, model: Model, likelihood: Observations
     )
     messages = banded.predict(stacked, jnp.exp(state.h)[:, None])
     k = 1 / (1 + both.precision * messages.variance[:, 0])
-    surprise, score = columns - messages.mean[:, 1:], k * (both.gradient - both.precision * messages.mean[:, 0])
+    surprise, score = (
+        columns - messages.mean[:, 1:],
+        k * (both.gradient - both.precision * messages.mean[:, 0]),
+    )
 
     first = slice(model.order)
     rows = jnp.concatenate([surprise, data.design[first]])

@@ -25,7 +25,9 @@ AUGMENTATIONS = {
 }
 
 
-def update(key: Key, state: State, data: Data, model: Model, tuning: Tuning) -> tuple[State, dict[str, Array]]:
+def update(
+    key: Key, state: State, data: Data, model: Model, tuning: Tuning
+) -> tuple[State, dict[str, Array]]:
     xi_key, variance_key, trend_key, coefficient_key, joint_key = random.split(key, 5)
     likelihood, log_weight = AUGMENTATIONS[model.family](xi_key, state, data, tuning)
     weights = log_weight(state.theta - likelihood.reference)
@@ -42,7 +44,9 @@ def update(key: Key, state: State, data: Data, model: Model, tuning: Tuning) -> 
 
     observations = with_start_prior(likelihood, data, model)
     proposal, acceptance = move_variances(variance_key, state, data, model, tuning, observations)
-    (state, weights), acceptance["trend"] = draw_and_correct(trend_key, proposal, likelihood, (state, weights))
+    (state, weights), acceptance["trend"] = draw_and_correct(
+        trend_key, proposal, likelihood, (state, weights)
+    )
     if len(state.coefficients):
         proposal, likelihood = coefficients.update(coefficient_key, state, data, model, likelihood)
         (state, _), _ = draw_and_correct(joint_key, proposal, likelihood, (state, weights))

@@ -12,7 +12,9 @@ from nbbtf_jax.numerics.densities import negative_binomial_in_r
 from nbbtf_jax.numerics.random import Key
 
 
-def update(key: Key, state: State, data: Data, model: Model, tuning: Tuning) -> tuple[State, dict[str, Array]]:
+def update(
+    key: Key, state: State, data: Data, model: Model, tuning: Tuning
+) -> tuple[State, dict[str, Array]]:
     step, u = random.uniforms(key, state.r, 2)
     proposal = state.r * jnp.exp(jnp.exp(tuning.log_steps["r"]) * random.to_normal(step))
     r, chance = decide(u, log_posterior_ratio(proposal, state, data, model), proposal, state.r)

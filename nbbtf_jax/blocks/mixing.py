@@ -8,4 +8,6 @@ from nbbtf_jax.numerics.random import Key
 
 def update(key: Key, state: State, data: Data, model: Model) -> State:
     """Run it before the blocks for h, φ and μ, and after any move that integrated ξᵑ out."""
-    return state._replace(xi_eta=INNOVATION_LAWS[model.prior].draw_precision(key, innovations(state), state.s))
+    return state._replace(
+        xi_eta=INNOVATION_LAWS[model.prior].draw_precision(key, innovations(state), state.s)
+    )

@@ -38,7 +38,9 @@ def update(
     return state, messages, {name: jnp.where(picked[name], chance, jnp.nan) for name in names}
 
 
-def propose(steps: dict[str, Array], state: State, data: Data, model: Model, pivot: Array) -> tuple[State, Array]:
+def propose(
+    steps: dict[str, Array], state: State, data: Data, model: Model, pivot: Array
+) -> tuple[State, Array]:
     """Take `steps` in μ, log(1 − φ) and log s. Returns the proposal, and its log prior ratio and Jacobian."""
     if "phi" not in steps:
         new = state._replace(mu=state.mu + steps["mu"])

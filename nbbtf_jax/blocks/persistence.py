@@ -29,7 +29,10 @@ def update(key: Key, state: State, data: Data, model: Model) -> State:
         change = candidate - state.phi
         inside = persistence_log_prior(candidate, model) + change * (slope - curvature * change / 2) >= level
         # The first candidate inside the slice closes the interval on itself.
-        return (jnp.where(inside | (change < 0), candidate, low), jnp.where(inside | (change >= 0), candidate, high)), None
+        return (
+            jnp.where(inside | (change < 0), candidate, low),
+            jnp.where(inside | (change >= 0), candidate, high),
+        ), None
 
     one = jnp.ones_like(state.phi)
     low, high = recurse(shrink, (-one, one), u[1:])[0]

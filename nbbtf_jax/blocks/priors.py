@@ -60,4 +60,6 @@ def start_prior(reference: Array, data: Data, model: Model) -> Observations:
 
 def with_start_prior(likelihood: Observations, data: Data, model: Model) -> Observations:
     prior = start_prior(likelihood.reference, data, model)
-    return Observations(likelihood.precision + prior.precision, likelihood.gradient + prior.gradient, prior.reference)
+    return Observations(
+        likelihood.precision + prior.precision, likelihood.gradient + prior.gradient, prior.reference
+    )

@@ -25,7 +25,9 @@ LINEAR_BEYOND = 60.0  # log(1 + p·(eᵉ − 1)) is linear in e long before eᵉ
 
 class Surrogate(NamedTuple):
     likelihood: Observations
-    log_weight: Callable[[Array], Array]  # true less surrogate log-likelihood, at a deviation from the reference
+    log_weight: Callable[
+        [Array], Array
+    ]  # true less surrogate log-likelihood, at a deviation from the reference
 
 
 def augment_negative_binomial(key: Key, state: State, data: Data, tuning: Tuning) -> Surrogate:
@@ -34,13 +36,17 @@ def augment_negative_binomial(key: Key, state: State, data: Data, tuning: Tuning
     share = jnp.minimum(tuning.mean, state.r) / (tuning.mean + state.r)
     size = data.y + state.r
     sign, slope = jnp.where(below, 1, -1).astype(size.dtype), jnp.where(below, data.y, state.r)
-    return _calibrate(key, state, data, tuning, sign, slope, size * share, share, lambda e: size * _bend(share, e))
+    return _calibrate(
+        key, state, data, tuning, sign, slope, size * share, share, lambda e: size * _bend(share, e)
+    )
 
 
 def augment_poisson(key: Key, state: State, data: Data, tuning: Tuning) -> Surrogate:
     """The limit of large r: y·e − mean·(eᵉ − 1)."""
     zero = jnp.zeros_like(data.y)
-    return _calibrate(key, state, data, tuning, zero + 1, data.y, tuning.mean, zero, lambda e: tuning.mean * expm1(e))
+    return _calibrate(
+        key, state, data, tuning, zero + 1, data.y, tuning.mean, zero, lambda e: tuning.mean * expm1(e)
+    )
 
 
 def _calibrate(
@@ -66,7 +72,9 @@ def _calibrate(
     reference = jnp.log(tuning.mean) - effects(state, data)
     xi = polya_gamma.draw(key, b, tilt + sign * (state.theta - reference))
     gradient = sign * (slope + extra - b / 2 - xi * tilt)
-    likelihood = Observations(jnp.where(data.observed, xi, 0), jnp.where(data.observed, gradient, 0), reference)
+    likelihood = Observations(
+        jnp.where(data.observed, xi, 0), jnp.where(data.observed, gradient, 0), reference
+    )
 
     def log_weight(deviation: Array) -> Array:
         e = sign * deviation

@@ -23,7 +23,9 @@ def refit_surrogate(tuning: Tuning, mean: Array, acceptance: Array, rate: Array)
     """Move the surrogate towards the current mean, and towards exactness when it is often rejected."""
     moved = jnp.maximum(tuning.mean + rate * (mean - tuning.mean), LEAST_REFERENCE_MEAN)
     limit = tuning.tilt_limit + 2 * jnp.sqrt(rate) * (TREND_ACCEPTANCE - acceptance) * ~tuning.searching
-    return tuning._replace(mean=jnp.where(rate > 0, moved, tuning.mean), tilt_limit=jnp.clip(limit, *TILT_RANGE))
+    return tuning._replace(
+        mean=jnp.where(rate > 0, moved, tuning.mean), tilt_limit=jnp.clip(limit, *TILT_RANGE)
+    )
 
 
 def resize_step(tuning: Tuning, name: str, acceptance: Array, rate: Array) -> Tuning:

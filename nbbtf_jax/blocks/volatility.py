@@ -23,7 +23,9 @@ def update(key: Key, state: State, data: Data, model: Model) -> State:
     mean, variance = draw_components(component_key, residual)
 
     precision, first = jnp.where(seen, 1 / variance, 0), jnp.where(positions(centred) == 0, state.xi_eta, 0)
-    observations = banded.Observations(precision + first, precision * (residual - mean) - first * centred, centred)
+    observations = banded.Observations(
+        precision + first, precision * (residual - mean) - first * centred, centred
+    )
     noise = random.normal(noise_key, centred)
     change = banded.draw_autoregression(observations, -jnp.log(state.xi_eta[1:]), state.phi, noise)
     return with_log_variances(state, state.h + jnp.where(active, change, 0))

@@ -72,7 +72,9 @@ def trend_log_likelihood(observations: Observations, h: Array) -> Array:
 def draw_autoregression(observations: Observations, h: Array, phi: Array, noise: Array) -> Array:
     """As `draw_trend`, for a path with x_t − φ·x_{t−1} ~ N(0, exp(h)). Returns the deviation."""
     predicted, moves = _predict_autoregression(observations, h, phi)
-    return _substitute(predicted, observations, pad(jnp.exp(h / 2), 1, True), lead(moves), noise, True, phi)[0]
+    return _substitute(predicted, observations, pad(jnp.exp(h / 2), 1, True), lead(moves), noise, True, phi)[
+        0
+    ]
 
 
 def autoregression_log_likelihood(observations: Observations, h: Array, phi: Array) -> Array:
@@ -88,7 +90,9 @@ def _predict_autoregression(observations: Observations, h: Array, phi: Array) ->
     return _eliminate(start, observations, s2, moves, False, phi), moves
 
 
-def _eliminate(start: Message, observations: Observations, s2: Array, moves: Array, reverse: bool, *phi: Array) -> Message:
+def _eliminate(
+    start: Message, observations: Observations, s2: Array, moves: Array, reverse: bool, *phi: Array
+) -> Message:
     def step(message: Message, inputs: tuple[Array, ...]) -> tuple[Message, Message]:
         precision, gradient, s2, shift = inputs
         message = message.advance(s2, shift, *phi)
@@ -98,7 +102,13 @@ def _eliminate(start: Message, observations: Observations, s2: Array, moves: Arr
 
 
 def _substitute(
-    predicted: Message, observations: Observations, s: Array, moves: Array, noise: Array, reverse: bool, *phi: Array
+    predicted: Message,
+    observations: Observations,
+    s: Array,
+    moves: Array,
+    noise: Array,
+    reverse: bool,
+    *phi: Array,
 ) -> tuple[Array, Array]:
     """Draw the points in the opposite order to their elimination."""
     messages = observe(predicted, observations.precision, observations.gradient)

@@ -18,8 +18,18 @@ ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 KEY_PARITY = 0x1BD11BDA
 BRANCHES = 15  # children of a key; streams stay distinct through 8 levels of them
 # (numerator, denominator) coefficients, highest power first
-_CENTRAL = ((59.109374720, 67.187563600), (159.29113202, 78.757757664), (50.434271938, 17.895169469), (3.3871327179, 1.0))
-_TAIL = ((0.17023821103, 0.0), (1.3067284816, 0.12021132975), (2.7568153900, 0.73700164250), (1.4234372777, 1.0))
+_CENTRAL = (
+    (59.109374720, 67.187563600),
+    (159.29113202, 78.757757664),
+    (50.434271938, 17.895169469),
+    (3.3871327179, 1.0),
+)
+_TAIL = (
+    (0.17023821103, 0.0),
+    (1.3067284816, 0.12021132975),
+    (2.7568153900, 0.73700164250),
+    (1.4234372777, 1.0),
+)
 
 
 class Key(NamedTuple):
@@ -58,7 +68,9 @@ def fold_in(key: Key, number: Array | int) -> Key:
 
 def branch(key: Key, index: Array | int) -> Key:
     """Child number `index` of a key, for `index` below BRANCHES."""
-    return key._replace(stream=key.stream * np.uint32(BRANCHES + 1) + jnp.asarray(index + 1).astype(jnp.uint32))
+    return key._replace(
+        stream=key.stream * np.uint32(BRANCHES + 1) + jnp.asarray(index + 1).astype(jnp.uint32)
+    )
 
 
 def split(key: Key, count: int) -> list[Key]:

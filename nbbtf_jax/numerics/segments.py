@@ -52,12 +52,28 @@ def decide_segments(
         for variance, new_variance in zip(variances, new_variances, strict=True):
             odds *= variance * (1 / new_variance)
         margin = gain + (distance - new_distance) + jnp.log(odds)
-        return (current, proposed, gain, shrinkage, jnp.where((margin > 0) & (margin < jnp.inf), end, -end)), verdict
+        return (
+            current,
+            proposed,
+            gain,
+            shrinkage,
+            jnp.where((margin > 0) & (margin < jnp.inf), end, -end),
+        ), verdict
 
     start, zero = BY_ORDER[order].flat(gradient[0], precision[0]), jnp.zeros_like(precision[0])
     s2, proposed_s2, bonus, ends = (pad(values, order, reverse) for values in (s2, proposed_s2, bonus, ends))
     next_s2 = delay(s2) if reverse else lead(s2)
-    inputs = (precision, gradient, shifts(reference, reverse), far_side, s2, proposed_s2, next_s2, bonus, ends)
+    inputs = (
+        precision,
+        gradient,
+        shifts(reference, reverse),
+        far_side,
+        s2,
+        proposed_s2,
+        next_s2,
+        bonus,
+        ends,
+    )
     last, earlier = recurse(step, (start, start, zero, zero + 1, zero), inputs, reverse)
 
     def spread(later: Array, verdict: Array) -> tuple[Array, Array]:

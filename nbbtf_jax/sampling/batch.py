@@ -36,7 +36,9 @@ def run_batch(plan: Plan, device: Any, take: Callable[[], Job | None]) -> Iterat
         if fresh.any():
             # Lanes with no series repeat one, and are ignored.
             filler = inputs[int(fresh.argmax())]
-            stacked = jax.tree.map(lambda *parts: np.concatenate(parts, -1), *(each or filler for each in inputs))
+            stacked = jax.tree.map(
+                lambda *parts: np.concatenate(parts, -1), *(each or filler for each in inputs)
+            )
             lanes = jax.device_put(stacked, device)
             chains = _merge(np.repeat(fresh, plan.num_chains), start(lanes), chains, device)
 
@@ -59,7 +61,10 @@ def run_batch(plan: Plan, device: Any, take: Callable[[], Job | None]) -> Iterat
 
 def series_lanes(plan: Plan, position: int, series: Series) -> Lane:
     """A lane for each chain. Its key depends on the seed, the position and the chain, and nothing else."""
-    seeds = [np.random.SeedSequence(plan.settings.seed, spawn_key=(position, chain)) for chain in range(plan.num_chains)]
+    seeds = [
+        np.random.SeedSequence(plan.settings.seed, spawn_key=(position, chain))
+        for chain in range(plan.num_chains)
+    ]
     high, low = np.stack([seed.generate_state(2) for seed in seeds], -1)
     data = make_data(series, plan.model, plan.dtype, plan.padded_length)
     key = Key(high, low, np.zeros_like(high))  # type: ignore[arg-type]

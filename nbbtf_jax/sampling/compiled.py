@@ -42,7 +42,9 @@ def segment_program(model: Model, sampler: str, platform: str) -> Any:
     `sweeps` has the number of sweeps before each of the segment's draws. No run length is compiled in.
     """
     dispersion = model.dispersion if isinstance(model.dispersion, str) else 1.0  # a fixed r is in the state
-    return _segment_program(replace(model, season=None, season_harmonics=None, dispersion=dispersion), sampler, platform)
+    return _segment_program(
+        replace(model, season=None, season_harmonics=None, dispersion=dispersion), sampler, platform
+    )
 
 
 @cache
@@ -55,7 +57,9 @@ def _start_program(model: Model, platform: str) -> Any:
 
 @cache
 def _segment_program(model: Model, sampler: str, platform: str) -> Any:
-    def segment(lanes: Lane, chains: Chain, num_warmup: Array, sweeps: Array) -> tuple[Chain, dict[str, Array]]:
+    def segment(
+        lanes: Lane, chains: Chain, num_warmup: Array, sweeps: Array
+    ) -> tuple[Chain, dict[str, Array]]:
         num_coefficients = len(chains.state.coefficients)
         sweep_moves = moves(model, sampler, num_coefficients)
         recorded = ("theta", "h", *scalar_parameters(model), *["coefficients"][:num_coefficients])

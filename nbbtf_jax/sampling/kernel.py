@@ -38,8 +38,18 @@ def make_data(series: Series, model: Model, dtype: type, padded_length: int | No
 
     y, observed = np.nan_to_num(response(series.counts, model)), ~np.isnan(series.counts)
     centre, scale = anchor(series, model)
-    arrays = (pad(y), pad(observed), pad(series.offset, "edge"), pad(series.design), np.int32(length), centre, scale)
-    return Data._make(np.asarray(x, dtype) if np.asarray(x).dtype.kind == "f" else np.asarray(x) for x in arrays)
+    arrays = (
+        pad(y),
+        pad(observed),
+        pad(series.offset, "edge"),
+        pad(series.design),
+        np.int32(length),
+        centre,
+        scale,
+    )
+    return Data._make(
+        np.asarray(x, dtype) if np.asarray(x).dtype.kind == "f" else np.asarray(x) for x in arrays
+    )
 
 
 def start(key: Key, data: Data, model: Model) -> Chain:
@@ -47,9 +57,13 @@ def start(key: Key, data: Data, model: Model) -> Chain:
     return lanes_last(lambda key, data: _start(key, data, model))(key, data)
 
 
-def sweep(key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Move], num_warmup: Array | int) -> Chain:
+def sweep(
+    key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Move], num_warmup: Array | int
+) -> Chain:
     """One sweep of `moves`, which `sweeps.moves` lists. The chain's first `num_warmup` sweeps also tune them."""
-    kernel = lanes_last(lambda key, chain, data, num_warmup: _sweep(key, chain, data, model, moves, num_warmup))
+    kernel = lanes_last(
+        lambda key, chain, data, num_warmup: _sweep(key, chain, data, model, moves, num_warmup)
+    )
     return kernel(key, chain, data, jnp.asarray(num_warmup, jnp.int32))
 
 
@@ -89,7 +103,9 @@ def _local_mean(data: Data) -> Array:
     return jnp.where(data.observed, counts / weight, total(data.y, data.observed) / seen.sum(0)) + 0.25
 
 
-def _sweep(key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Move], num_warmup: Array) -> Chain:
+def _sweep(
+    key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Move], num_warmup: Array
+) -> Chain:
     state, acceptance = chain.state, {}
     tuning = chain.tuning._replace(searching=chain.sweeps < jnp.minimum(SEARCH_SWEEPS, num_warmup // 4))
     for move_key, move in zip(random.split(key, len(moves)), moves, strict=True):
@@ -106,4 +122,6 @@ def _sweep(key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Mov
     tuning = tuning._replace(typical_h=tuning.typical_h + rate * (mean_h - tuning.typical_h))
     for name, chance in acceptance.items():
         tuning = resize_step(tuning, name, chance, rate)
-    return Chain(state, tuning, chain.sweeps + 1, chain.acceptance if trend_acceptance is None else trend_acceptance)
+    return Chain(
+        state, tuning, chain.sweeps + 1, chain.acceptance if trend_acceptance is None else trend_acceptance
+    )

@@ -54,7 +54,9 @@ def sample(
         except BaseException as error:
             send(error)
 
-    threads = [threading.Thread(target=work, args=(each,), daemon=True) for each in workers(plan)[:max_workers]]
+    threads = [
+        threading.Thread(target=work, args=(each,), daemon=True) for each in workers(plan)[:max_workers]
+    ]
     for thread in threads:
         thread.start()
     try:

@@ -55,12 +55,17 @@ class SeriesRun:
 
     def result(self) -> SeriesDraws | None:
         """The result if the run is over."""
-        spent = self.sweeps + self.plan.thinning > self.plan.max_sweeps and len(self._kept) >= self.plan.num_samples
+        spent = (
+            self.sweeps + self.plan.thinning > self.plan.max_sweeps
+            and len(self._kept) >= self.plan.num_samples
+        )
         if not spent and self.sweeps < self._next_check:
             return None
         self._next_check = math.ceil(self.sweeps * CHECK_GROWTH)
         final, chosen = spent or self._broken, self._choose()
-        draws = {name: self._stack(chosen, name) for name in ("theta", "coefficients") if name in self._kept[0][1]}
+        draws = {
+            name: self._stack(chosen, name) for name in ("theta", "coefficients") if name in self._kept[0][1]
+        }
         points = self._points(draws)
         if not final and not convergence.screen(points).converged:
             return None
@@ -116,7 +121,9 @@ class SeriesRun:
     def _advice(self, verdict: Verdict) -> str:
         if math.isnan(verdict.rhat):
             return "not converged: judging that takes at least 2 chains of 4 draws that move"
-        found = f"R-hat {verdict.rhat:.3f} (at most {MAX_RHAT}), ESS {verdict.ess:.0f} (at least {MIN_ESS:.0f})"
+        found = (
+            f"R-hat {verdict.rhat:.3f} (at most {MAX_RHAT}), ESS {verdict.ess:.0f} (at least {MIN_ESS:.0f})"
+        )
         if self.plan.settings.sampler == "paper":
             return f"not converged: {found}; use sampler='auto'"
         if not self.plan.settings.until_converged:

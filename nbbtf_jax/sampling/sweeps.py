@@ -47,7 +47,11 @@ def moves(model: Model, sampler: str, num_coefficients: int = 0) -> list[Move]:
     if sampler == "auto":
         return [*family, collapsed.update, *map(untuned, (mixing.update, *prior) if prior else ())]
     if model.family != "negative_binomial" or not prior or num_coefficients:
-        what = "covariates or a season" if num_coefficients else f"family={model.family!r}, prior={model.prior!r}"
+        what = (
+            "covariates or a season"
+            if num_coefficients
+            else f"family={model.family!r}, prior={model.prior!r}"
+        )
         raise ValueError(f"sampler='paper' has no published blocks for {what}: use sampler='auto'")
     return [*family, *map(untuned, (trend.update, mixing.update, volatility.update, *prior))]
 
