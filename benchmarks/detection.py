@@ -59,7 +59,9 @@ def against_refits(counts, result, settings):
     pairs["ours / refit"] = pairs["ours"] / pairs["refit"]
     bins = pd.cut(pairs["ours"], [-1, 1e-6, 1e-3, 1], labels=["below 1e-6", "1e-6 to 1e-3", "above 1e-3"])
     quantiles = pairs.groupby(bins, observed=True)[["refit", "ours / refit"]].quantile([0.05, 0.5, 0.95])
-    return quantiles.unstack().assign(series=bins.value_counts())
+    table = quantiles.unstack()
+    table["series", ""] = bins.value_counts()
+    return table
 
 
 def exact_tail(refit, row, step, count):
@@ -75,10 +77,14 @@ def main():
     parser = make_parser(__doc__)
     parser.add_argument("--series", type=int, default=100, help="of each kind")
     parser.add_argument("--orders", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--max-sweeps", type=int)
     parser.add_argument("--refit", action="store_true", help="also check tail probabilities by refitting")
     arguments = parser.parse_args()
     each, length = (2, 30) if arguments.quick else (arguments.series, 200)
-    settings = {"progress": False} | ({"num_warmup": 20, "num_samples": 20} if arguments.quick else {})
+    settings = (
+        {"num_warmup": 20, "num_samples": 20} if arguments.quick else {"max_sweeps": arguments.max_sweeps}
+    )
+    settings["progress"] = False
     warnings.simplefilter("ignore", nbbtf_jax.ConvergenceWarning)
     means = true_means(length)
     counts = np.random.default_rng(0).negative_binomial(R, R / (R + np.repeat(list(means.values()), each, 0)))

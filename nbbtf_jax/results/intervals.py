@@ -44,10 +44,12 @@ class SimultaneousBand:
 
     It runs from the k-th lowest to the k-th highest draw at every step, with the largest k at which
     `level` of the draws lie inside the band of the other draws. Where even the envelope (k = 1) of
-    the others holds too few, it is stretched about the median until it holds enough.
+    the others holds too few, it is stretched about the median until it holds enough: downwards on the
+    log scale if the values are `positive`, so that it stays above zero.
     """
 
-    def __init__(self, length: int, num_draws: int, level: float) -> None:
+    def __init__(self, length: int, num_draws: int, level: float, positive: bool = False) -> None:
+        self._positive = positive
         self._allowed_outside = math.floor(round((1 - level) * num_draws, 6))
         ranks = min(self._allowed_outside // 2 + 2, max(_MOST_TAIL_VALUES // length, 2), _MOST_RANKS)
         self._ranks = min(ranks, num_draws)
@@ -65,7 +67,8 @@ class SimultaneousBand:
             ranks = beyond(tail[steps], values[steps, draws, None]).sum(axis=1)
             np.minimum.at(self._depth, draws, ranks)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                reach = tail[:, :2] - block["median"][:, None]
+                scale = np.log if self._positive and side == "low" else np.asarray
+                reach = scale(tail[:, :2]) - scale(block["median"][:, None])
                 stretch = reach[:, 0] / reach[:, -1]
             np.fmax.at(self._stretch, draws[ranks == 0], stretch[steps[ranks == 0]])
         self._blocks.append(block)
@@ -77,7 +80,7 @@ class SimultaneousBand:
         if depth > 0:
             return tails["low"][:, depth - 1], tails["high"][:, depth - 1]
         extra = np.sort(self._stretch)[-1 - self._allowed_outside] - 1
+        low, median, high = tails["low"][:, 0], tails["median"], tails["high"][:, 0]
         with np.errstate(invalid="ignore", over="ignore"):
-            low, high = (tails[side][:, 0] for side in ("low", "high"))
-            stretched = [edge + extra * (edge - tails["median"]) for edge in (low, high)]
-        return np.fmin(low, stretched[0]), np.fmax(high, stretched[1])
+            lower = low * (low / median) ** extra if self._positive else low + extra * (low - median)
+            return np.fmin(low, lower), np.fmax(high, high + extra * (high - median))

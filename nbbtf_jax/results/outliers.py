@@ -17,6 +17,8 @@ _EXACT_BELOW = 0.025  # a one-sided tail this small is computed, not counted fro
 _NODES = np.linspace(-6, 6, 49)
 _NODE_WEIGHTS = special.softmax(-(_NODES**2) / 2)
 _DRAWS_FOR_SPREAD = 400
+_ROUGHNESS_REACH = 10  # steps either way; a spike inflates about six increments' variances
+_MOST_GAIN = 20
 _ONE_SD = float(special.ndtr(-1))
 _CAUTIOUS = {"r": 0.1, "sigma": 0.9}  # quantiles on the noisy side, which dominates a tail
 
@@ -29,8 +31,11 @@ def reweighted_tails(
     seen = ~np.isnan(counts)
     y, predictor, predicted = counts[seen, None], predictor[seen], predicted[seen]
     log_probability = family.log_probability(y, predictor)
-    weights = np.exp(log_probability.min(axis=1, keepdims=True) - log_probability)
-    weights = np.minimum(weights, weights.mean(axis=1, keepdims=True) * np.sqrt(weights.shape[1]))
+    # Capped against a typical draw, not the mean weight, which one stray draw could own.
+    typical = np.median(
+        log_probability[:, :: -(-predictor.shape[1] // _DRAWS_FOR_SPREAD)], axis=1, keepdims=True
+    )
+    weights = np.exp(np.minimum(typical - log_probability, np.log(predictor.shape[1])))
     weights /= weights.sum(axis=1, keepdims=True)
     sides = []
     for beyond, exact in ((predicted >= y, family.at_least), (predicted <= y, family.at_most)):
@@ -46,7 +51,7 @@ def neighbour_tails(posterior: Posterior) -> np.ndarray:
     """From an even mixture of the trend carried on from the left and carried back from the right.
 
     At a lasting jump one side predicts the count, so it is no outlier. The first and last counts have
-    one side only, and cannot be told from a break: they get 1, as do missing ones.
+    one side only, and cannot be told from a break: they get NaN, as do missing ones.
     """
     series, order = posterior.series, posterior.model.order
     seen = np.flatnonzero(~np.isnan(series.counts))
@@ -60,17 +65,18 @@ def neighbour_tails(posterior: Posterior) -> np.ndarray:
     covariance = deviations @ deviations.T / posterior.num_draws
     effect_variance = np.sum(series.design @ covariance * series.design, axis=1)
 
+    roughness = _rolling_median(trend["increment_variance"])
     inner = np.arange(1, len(seen) - 1)
     steps = seen[inner]
     centres, wander, anchors = [], [], []
     for side in (-1, 1):
-        anchor, second, third = (seen[np.clip(inner + side * k, 0, len(seen) - 1)] for k in (1, 2, 3))
+        anchor, second, third = (seen[np.clip(inner + side * k, 0, len(seen) - 1)] for k in (1, 3, 4))
         distance = np.abs(steps - anchor)
-        # The slope is taken one count further out, where a spike has not bent it.
+        # The slope is taken further out, where a spike has not bent it.
         slope = (trend["median"][second] - trend["median"][third]) / np.maximum(np.abs(second - third), 1)
         centres.append(trend["median"][anchor] + (order - 1) * slope * distance + effect[steps])
         increment = np.clip(anchor - order if side < 0 else anchor, 0, posterior.length - order - 1)
-        wander.append(order * trend["increment_variance"][increment] * distance ** (2.0 * order - 1))
+        wander.append(order * roughness[increment] * distance ** (2.0 * order - 1))
         anchors.append(anchor)
     high = trend["median"][steps] + effect[steps] > np.mean(centres, axis=0)
 
@@ -82,9 +88,16 @@ def neighbour_tails(posterior: Posterior) -> np.ndarray:
         nodes = centre[:, None] + np.sqrt(spread**2 + variance + effect_variance[steps])[:, None] * _NODES
         at_least += family.at_least(counts, nodes) @ _NODE_WEIGHTS
         at_most += family.at_most(counts, nodes) @ _NODE_WEIGHTS
-    tails = np.ones(posterior.length)
-    tails[steps] = np.minimum(at_least, at_most)  # the mixture's half and the two sides' double cancel
+    tails = np.full(posterior.length, np.nan)
+    tails[steps] = np.minimum(at_least, at_most)  # halved for the mixture, and doubled for two tails
     return tails
+
+
+def combine_tails(reweighted: np.ndarray, from_neighbours: np.ndarray) -> np.ndarray:
+    """The smaller, within reason: if the neighbours predict a count, a tiny reweighted tail is the
+    work of a few stray draws, as in a fit that has not converged."""
+    bounded = np.clip(reweighted, from_neighbours / _MOST_GAIN, from_neighbours)
+    return np.where(np.isnan(from_neighbours), reweighted, bounded)
 
 
 def discoveries(tails: np.ndarray, false_discovery_rate: float) -> np.ndarray:
@@ -92,6 +105,11 @@ def discoveries(tails: np.ndarray, false_discovery_rate: float) -> np.ndarray:
     ordered = np.sort(tails[~np.isnan(tails)])
     passing = ordered[ordered * len(ordered) <= false_discovery_rate * np.arange(1, len(ordered) + 1)]
     return tails <= passing.max(initial=-1)
+
+
+def _rolling_median(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, _ROUGHNESS_REACH, "symmetric")
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _ROUGHNESS_REACH + 1), axis=1)
 
 
 def _spread(posterior: Posterior) -> Columns:

@@ -6,14 +6,14 @@ from nbbtf_jax.model import is_gaussian
 from nbbtf_jax.results.families import exp
 from nbbtf_jax.results.intervals import Columns, SimultaneousBand, interval, join, sorted_interval
 from nbbtf_jax.results.options import Options
-from nbbtf_jax.results.outliers import discoveries, neighbour_tails, reweighted_tails
+from nbbtf_jax.results.outliers import combine_tails, discoveries, neighbour_tails, reweighted_tails
 from nbbtf_jax.results.posterior import Posterior
 from nbbtf_jax.sampling.settings import MEAN_FLOOR
 
 
 def summarise(posterior: Posterior, options: Options) -> Columns:
     level, exposure = options.level, posterior.data.exposure
-    band = SimultaneousBand(posterior.length, posterior.num_draws, level)
+    band = SimultaneousBand(posterior.length, posterior.num_draws, level, not is_gaussian(posterior.model))
     rng = posterior.rng("predictive")
     rates, underlying, predictions, tails = [], [], [], []
     for steps in posterior.blocks(posterior.length):
@@ -29,11 +29,9 @@ def summarise(posterior: Posterior, options: Options) -> Columns:
 
     rate, prediction, kappa = join(rates), join(predictions), shrinkage(posterior, level)
     lower, upper = band.bounds()
-    if not is_gaussian(posterior.model):
-        lower = np.maximum(lower, 0)  # stretching may pass zero, which the mean cannot
     optional = {"simultaneous_lower": lower, "simultaneous_upper": upper}
     optional |= join(underlying) if underlying else {}
-    tail = np.minimum(np.concatenate(tails), neighbour_tails(posterior))
+    tail = combine_tails(np.concatenate(tails), neighbour_tails(posterior))
     return {
         "count": posterior.data.counts,
         **{name.replace("rate", "trend"): times_exposure(values, exposure) for name, values in rate.items()},

@@ -39,6 +39,13 @@ def test_a_lasting_jump_or_a_sharp_peak_is_not(mean):
     assert fit.outliers().empty
 
 
+def test_stray_draws_make_no_outlier():
+    theta = np.full((4, 250, 30), np.log(1000))
+    theta[0, :100, 1:-1] = 0
+    theta[1, 0] = 0
+    assert make_fit([1000] * 30, theta).outliers().empty
+
+
 def test_discoveries_are_benjamini_hochbergs():
     tails = np.random.default_rng(0).random(200) ** 4
     expected = stats.false_discovery_control(tails) <= 0.1

@@ -86,14 +86,17 @@ def test_predictions_depend_on_the_seed_and_not_on_what_was_asked_first():
     assert not first.summary()["predicted_upper"].equals(other.summary()["predicted_upper"])
 
 
-@pytest.mark.parametrize(("length", "smoothness"), [(60, 0.99), (600, 0.0)])
-def test_simultaneous_band_holds_fresh_curves(length, smoothness):
+@pytest.mark.parametrize(
+    ("length", "smoothness", "positive"), [(60, 0.99, False), (600, 0, False), (600, 0, True)]
+)
+def test_simultaneous_band_holds_fresh_curves(length, smoothness, positive):
     """The rough case has too few draws for any band within their envelope."""
     rng, draws, fresh = np.random.default_rng(0), 2000, 4000
     curves = rng.standard_normal((length, draws + fresh))
     for t in range(1, length):
         curves[t] = smoothness * curves[t - 1] + np.sqrt(1 - smoothness**2) * curves[t]
-    band = SimultaneousBand(length, draws, 0.9)
+    curves = np.exp(curves) if positive else curves
+    band = SimultaneousBand(length, draws, 0.9, positive)
     for block in np.array_split(curves[:, :draws], 3):
         band.add(block)
     lower, upper = band.bounds()
