@@ -29,8 +29,8 @@ def intervals(draws):
 
 
 def main():
-    parser = make_study_parser(__doc__, max_sweeps=4000)
-    parser.add_argument("--series", type=int, default=400)
+    parser = make_study_parser(__doc__, short=True)
+    parser.add_argument("--series", type=int, default=200)
     arguments = parser.parse_args()
     size, length = (2, QUICK_LENGTH) if arguments.quick else (arguments.series, LENGTH)
     rng = np.random.default_rng(0)

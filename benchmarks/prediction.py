@@ -126,8 +126,8 @@ def describe_forecasts(rows, baseline):
 
 def main():
     parts = {"hidden": hidden_counts, "forecasts": rolling_forecasts}
-    parser = make_study_parser(__doc__, max_sweeps=4000)
-    parser.add_argument("--towns", type=int, default=48, help="the size of a seeded random sample of towns")
+    parser = make_study_parser(__doc__, short=True)
+    parser.add_argument("--towns", type=int, default=32, help="the size of a seeded random sample of towns")
     parser.add_argument("--all-towns", action="store_true", help="every town, in place of the sample")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()

@@ -13,24 +13,31 @@ from nbbtf_jax import Model
 
 RESULTS = Path(__file__).parent / "results"
 QUICK_LENGTH = 30  # the same in every study, so that quick runs share compiled code
+SHORT_RUN = {"num_warmup": 300, "num_samples": 350, "thinning": 2}
 GSV = Model(family="poisson", prior="stochastic_volatility", order=1)
 
 
-def make_study_parser(description, max_sweeps=None, figures=False):
+def make_study_parser(description, short=False, figures=False):
+    """`short` is for a study of many series, which by default gives each the same short run."""
     parser = make_parser(description)
-    parser.add_argument("--max-sweeps", type=int, default=max_sweeps, help="the budget a chain")
+    parser.add_argument("--max-sweeps", type=int, help="run each series until converged, with this budget")
+    parser.set_defaults(short=short)
     if figures:
         parser.add_argument("--figures", type=Path, default=RESULTS, help="the folder for the plots")
     return parser
 
 
+def run_lengths(arguments):
+    if arguments.quick:
+        return {"num_warmup": 20, "num_samples": 20}
+    return SHORT_RUN if arguments.short and not arguments.max_sweeps else {"max_sweeps": arguments.max_sweeps}
+
+
 def fit(counts, arguments, **keywords):
     """Every study prints its share converged, so the warning would only repeat it."""
-    quick = {"num_warmup": 20, "num_samples": 20}
-    lengths = quick if arguments.quick else {"max_sweeps": arguments.max_sweeps}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nbbtf_jax.ConvergenceWarning)
-        return nbbtf_jax.fit(counts, progress=False, **lengths, **keywords)
+        return nbbtf_jax.fit(counts, progress=False, **run_lengths(arguments), **keywords)
 
 
 def timed(function, *arguments, **keywords):

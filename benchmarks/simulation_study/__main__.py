@@ -17,13 +17,12 @@ from benchmarks.simulation_study.figures import box_plots, example_fits
 from benchmarks.simulation_study.methods import BASELINES, LEVELS, METHODS, run_method
 from benchmarks.studies import QUICK_LENGTH, RESULTS, make_study_parser, save_figure, show
 
-MAX_SWEEPS = 4000
 EXAMPLE = (200, 10)
 CELL = ["T", "r", "method"]
 
 
 def saved_or_run(method, counts, r, arguments):
-    budget = "" if method in BASELINES else f"-sweeps{arguments.max_sweeps}"
+    budget = "" if method in BASELINES else f"-sweeps{arguments.max_sweeps or 'short'}"
     name = f"{method.replace(', ', '-').replace(' ', '-')}-T{counts.shape[1]}-r{r}-n{len(counts)}{budget}"
     path = arguments.out / f"{name}.npz"
     if not path.exists():
@@ -76,7 +75,7 @@ def run(settings, arguments):
 
 
 def main():
-    parser = make_study_parser(__doc__, MAX_SWEEPS, figures=True)
+    parser = make_study_parser(__doc__, short=True, figures=True)
     parser.add_argument("--series", type=int, default=100, help="in each setting")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, metavar="METHOD")
     parser.add_argument("--out", type=Path, default=RESULTS / "simulation_study", help="for the saved fits")
