@@ -1,6 +1,7 @@
 """What the benchmark commands share."""
 
 import argparse
+import importlib.util
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -20,3 +21,11 @@ def require_shared():
         print("Skipped: this benchmark needs the real data in ../shared.")
         raise SystemExit(0)
     return SHARED
+
+
+def load_yardstick():
+    """The fixed baseline sampler, as a module."""
+    specification = importlib.util.spec_from_file_location("yardstick", require_shared() / "yardstick.py")
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module

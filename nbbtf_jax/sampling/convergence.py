@@ -50,6 +50,7 @@ def screen(points: np.ndarray) -> Verdict:
     return judge(points[np.argsort(_rhat(_split(points)))[-SUSPECTS:]])
 
 
+@np.errstate(invalid="ignore")  # draws that overflowed give NaN, which the caller reports
 def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """R-hat is NaN for a single chain or a constant."""
     if draws.shape[2] < LEAST_DRAWS:

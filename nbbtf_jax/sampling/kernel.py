@@ -78,7 +78,10 @@ def _start(key: Key, data: Data, model: Model) -> Chain:
         theta = jnp.log(mean) - data.offset + (level - 0.5)
     mu = 2 * jnp.log(data.scale) - 3 - 8 * roughness
     h = jnp.broadcast_to(mu, theta[model.order :].shape)
-    r = {"integer": jnp.floor(20**noise), "continuous": 0.5 * 60**noise}.get(str(model.dispersion))
+    if isinstance(model.dispersion, str):
+        r = jnp.floor(20**noise) if model.dispersion == "integer" else 0.5 * 60**noise
+    else:
+        r = zero + model.dispersion
     state = State(
         theta=theta,
         z=jnp.ones_like(h),
@@ -87,7 +90,7 @@ def _start(key: Key, data: Data, model: Model) -> Chain:
         mu=mu,
         phi=0.3 + 0.6 * persistence if "phi" in present else zero,
         s=model.volatility_scale * (0.3 + spread),
-        r=zero + model.dispersion if r is None else r,
+        r=r,
         sigma=data.scale * (0.1 + 0.9 * noise),
         coefficients=jnp.zeros_like(data.design[0]),
     )

@@ -5,7 +5,7 @@ import math
 import os
 import queue
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
 import jax
@@ -26,7 +26,7 @@ def sample(
     jobs: Iterable[Job],
     on_progress: Callable[[float], None] | None = None,
     max_workers: int | None = None,
-) -> Iterator[SeriesDraws]:
+) -> Generator[SeriesDraws, None, None]:
     """Fit each (position, series) of `jobs`, which is read as lanes come free.
 
     Results come in order of completion. `on_progress` gets increments, in series. Closing the iterator

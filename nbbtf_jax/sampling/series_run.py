@@ -63,7 +63,7 @@ class SeriesRun:
             return None
         self._next_check = math.ceil(self.sweeps * CHECK_GROWTH)
         final, chosen = spent or self._broken, self._choose()
-        draws = {
+        draws: dict[str, np.ndarray] = {
             name: self._stack(chosen, name) for name in ("theta", "coefficients") if name in self._kept[0][1]
         }
         points = self._points(draws)
@@ -105,7 +105,7 @@ class SeriesRun:
         draws = {**draws, **{name: self._stack(chosen, name) for name in ("h", *scalars)}}
         sampled = [name for name in scalars if name != "r" or isinstance(model.dispersion, str)]
         rhats, sizes = convergence.rhat_and_ess(np.stack([draws[name] for name in sampled]))
-        diagnostics = {}
+        diagnostics: dict[str, float] = {}
         for name, rhat, ess in zip(sampled, rhats.tolist(), sizes.tolist(), strict=True):
             diagnostics |= {f"rhat_{name}": rhat, f"ess_{name}": ess}
 

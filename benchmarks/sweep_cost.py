@@ -1,0 +1,79 @@
+"""What a sweep costs: against the yardstick's baseline in a batch of 64 series, and as series grow.
+
+Cases are timed in turn, several times over, and each keeps its best CPU time. Run it on one core.
+"""
+
+import time
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from benchmarks.common import SHARED, load_yardstick, make_parser
+from nbbtf_jax import Model, simulate_doppler
+from nbbtf_jax.design import build_series
+from nbbtf_jax.sampling import compiled
+from nbbtf_jax.sampling.batch import series_lanes
+from nbbtf_jax.sampling.plan import plan_run
+from nbbtf_jax.sampling.settings import Settings
+
+SWEEPS = 2 * compiled.SEGMENT_DRAWS
+
+
+def doppler(length):
+    return np.ravel(simulate_doppler(length)[0]).astype(float)
+
+
+def ours(sampler, length, width):
+    plan = plan_run(Model(), Settings(num_chains=width), num_series=1, length=length)
+    lanes = jax.device_put(series_lanes(plan, 0, build_series(doppler(length), Model())))
+    platform = jax.default_backend()
+    chains = compiled.start_program(Model(), platform)(lanes)
+    segment = partial(compiled.segment_program(Model(), sampler, platform), lanes)
+    sweeps = np.full(compiled.SEGMENT_DRAWS, 2, np.int32)
+    chains = segment(chains, np.int32(SWEEPS), sweeps)[0]
+    return partial(segment, chains, np.int32(SWEEPS), sweeps)
+
+
+def baseline(length, width):
+    yardstick, y = load_yardstick(), jnp.asarray(doppler(length), jnp.float32)
+
+    def chain(key, y):
+        start = (jnp.log(y + 0.5), jnp.full(length - 2, -6.0), *jnp.float32([-6.0, 0.6, 5.0]))
+        return jax.lax.fori_loop(
+            0, SWEEPS, lambda i, s: yardstick.sweep(jax.random.fold_in(key, i), s, y, True), start
+        )
+
+    return partial(
+        jax.jit(jax.vmap(chain)), jax.random.split(jax.random.key(0), width), jnp.tile(y, (width, 1))
+    )
+
+
+def race(cases, width, repeats):
+    """Microseconds a chain and sweep."""
+    best = dict.fromkeys(cases, np.inf)
+    for _ in range(repeats + 1):
+        for name, run in cases.items():
+            start = time.process_time()
+            jax.block_until_ready(run())
+            best[name] = min(best[name], (time.process_time() - start) / SWEEPS / width * 1e6)
+    first = next(iter(best.values()))
+    for name, cost in best.items():
+        print(f"{name:32} {cost:9.1f} µs  {cost / first:6.2f}×", flush=True)
+
+
+def main():
+    if make_parser(__doc__).parse_args().quick:
+        return race({"paper, T = 30": ours("paper", 30, 32)}, 32, 1)
+    cases = {"baseline, T = 200, 64 lanes": baseline(200, 64)} if SHARED.is_dir() else {}
+    race(
+        cases | {f"{sampler}, T = 200, 64 lanes": ours(sampler, 200, 64) for sampler in ("paper", "auto")},
+        64,
+        15,
+    )
+    race({f"auto, T = {length}, 4 lanes": ours("auto", length, 4) for length in (1000, 10_000)}, 4, 7)
+
+
+if __name__ == "__main__":
+    main()
