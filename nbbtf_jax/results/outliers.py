@@ -18,7 +18,7 @@ _NODES = np.linspace(-6, 6, 49)
 _NODE_WEIGHTS = special.softmax(-(_NODES**2) / 2)
 _DRAWS_FOR_SPREAD = 400
 _ROUGHNESS_REACH = 10  # steps either way; a spike inflates about six increments' variances
-_MOST_GAIN = 20
+_MOST_GAIN = 10
 _ONE_SD = float(special.ndtr(-1))
 _CAUTIOUS = {"r": 0.1, "sigma": 0.9}  # quantiles on the noisy side, which dominates a tail
 
