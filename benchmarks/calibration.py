@@ -98,7 +98,7 @@ def plot(results, count, path):
 
 def main():
     parser = make_parser(__doc__)
-    parser.add_argument("--series", type=int, default=2000, help="in each precision")
+    parser.add_argument("--series", type=int, default=1000, help="in each precision")
     parser.add_argument("--plot", type=Path, help="where to save the rank plots")
     arguments = parser.parse_args()
     count, thinning = (8, 1) if arguments.quick else (arguments.series, 64)
@@ -109,8 +109,8 @@ def main():
         for name, values in ranks.items():
             covered = np.mean((values >= 5) & (values < 95))
             print(f"| {name} | {stats.chisquare(histogram(values)).pvalue:.3f} | {covered:.1%} |", flush=True)
-    if arguments.plot:
-        plot(results, count, arguments.plot)
+        if arguments.plot:
+            plot(results, count, arguments.plot)
 
 
 if __name__ == "__main__":

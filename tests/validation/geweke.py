@@ -42,9 +42,9 @@ SV = "stochastic_volatility"
 # A new model is a line here. A new move is tested as soon as `sweeps.moves` lists it.
 SETTINGS = {
     "paper": Setting(narrow(), "paper", missing=(0, 4), padding=2),
-    "paper, order 1, fixed r": Setting(narrow(order=1, dispersion=3.5), "paper", missing=(8,), exposure=True),
+    "paper, order 1": Setting(narrow(order=1, dispersion=3.5), "paper", missing=(3, 8), exposure=True),
     "auto": Setting(narrow(), centre=3.5, missing=(0, 4), padding=2),
-    "auto, order 1, fixed r": Setting(narrow(order=1, dispersion=200), missing=(3, 8), exposure=True),
+    "auto, order 1": Setting(narrow(order=1, dispersion=200), missing=(3, 8), exposure=True),
     "horseshoe": Setting(narrow(prior="horseshoe", dispersion="continuous"), exposure=True, covariates=2),
     "poisson, volatility": Setting(narrow(family="poisson", prior=SV, order=1), padding=2, covariates=1),
     "poisson, sparse": Setting(narrow(family="poisson", prior="random_walk"), centre=-1.0, exposure=True),
