@@ -17,6 +17,7 @@ from benchmarks.simulation_study.figures import box_plots, example_fits
 from benchmarks.simulation_study.methods import BASELINES, LEVELS, METHODS, run_method
 from benchmarks.studies import QUICK_LENGTH, RESULTS, make_study_parser, save_figure, show
 
+SETTINGS = {f"{length},{r}": (length, r) for length, r in published.SETTINGS}
 EXAMPLE = (200, 10)
 CELL = ["T", "r", "method"]
 
@@ -26,6 +27,8 @@ def saved_or_run(method, counts, r, arguments):
     name = f"{method.replace(', ', '-').replace(' ', '-')}-T{counts.shape[1]}-r{r}-n{len(counts)}{budget}"
     path = arguments.out / f"{name}.npz"
     if not path.exists():
+        if arguments.saved_only:
+            return {}
         print(f"Fitting {name}", flush=True)
         unfinished = path.with_suffix(".unfinished.npz")
         np.savez(unfinished, **run_method(method, counts, r, arguments))
@@ -65,9 +68,12 @@ def run(settings, arguments):
     for length, r in settings:
         counts, truth = nbbtf_jax.simulate_doppler(length, r, num_series=arguments.series, seed=length + r)
         fits = {method: saved_or_run(method, counts, r, arguments) for method in arguments.methods}
+        fits = {method: arrays for method, arrays in fits.items() if arrays}
         scores += [score(fits[method], truth).assign(T=length, r=r, method=method) for method in fits]
-        if example is None or (length, r) == EXAMPLE:
+        if fits and (example is None or (length, r) == EXAMPLE):
             example = counts, truth, fits
+    if not scores:
+        raise SystemExit(f"No such fits are saved in {arguments.out}")
     scores = pd.concat(scores, ignore_index=True)
     show(f"Means over {arguments.series} series; seconds are CPU time a series", tabulate(scores))
     save_figure(box_plots(scores), "simulation-scores", arguments)
@@ -79,10 +85,12 @@ def main():
     parser.add_argument("--series", type=int, default=100, help="in each setting")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, metavar="METHOD")
     parser.add_argument("--out", type=Path, default=RESULTS / "simulation_study", help="for the saved fits")
+    parser.add_argument("--settings", nargs="+", choices=SETTINGS, default=SETTINGS, help="each is T,r")
+    parser.add_argument("--saved-only", action="store_true", help="report the saved fits, and run none")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", nbbtf_jax.ConvergenceWarning)
     if not arguments.quick:
-        return run(published.SETTINGS, arguments)
+        return run([SETTINGS[name] for name in arguments.settings], arguments)
     with tempfile.TemporaryDirectory() as folder:
         arguments.series, arguments.out = 2, Path(folder)
         return run([(QUICK_LENGTH, 10)], arguments)
