@@ -54,7 +54,9 @@ def convergence_note(run: Run, store: Store) -> str:
     if not failed:
         return ""
     if len(failed) == 1:
-        return f"series {quote(names[failed[0]])} has not converged: {store.verdict(failed[0]).note}"
+        note = store.verdict(failed[0]).note
+        reason = note.removeprefix("not converged") if note.startswith("not converged") else f": {note}"
+        return f"series {quote(names[failed[0]])} has not converged{reason}"
     return (
         f"{len(failed):,} of {len(names):,} series have not converged: "
         f"{listing(names[row] for row in failed)}. The diagnostics say why, and what to do"
