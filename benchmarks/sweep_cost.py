@@ -1,4 +1,5 @@
 """What a sweep costs: against the yardstick's baseline in a batch of 64 series, and as series grow.
+Also what a Pólya-Gamma draw costs as b grows.
 
 Cases are timed in turn, several times over, and each keeps its best CPU time. Run it on one core.
 """
@@ -11,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from benchmarks.common import SHARED, load_yardstick, make_parser
-from nbbtf_jax import Model, simulate_doppler
+from nbbtf_jax import Model, polya_gamma, simulate_doppler
 from nbbtf_jax.design import build_series
 from nbbtf_jax.sampling import compiled
 from nbbtf_jax.sampling.batch import series_lanes
@@ -50,8 +51,13 @@ def baseline(length, width):
     )
 
 
+def draws(b):
+    c = jnp.linspace(-5, 5, SWEEPS * 1000)
+    return partial(polya_gamma, jax.random.key(0), jnp.full_like(c, b), c)
+
+
 def race(cases, width, repeats):
-    """Microseconds a chain and sweep."""
+    """Microseconds a chain and sweep, or a draw."""
     best = dict.fromkeys(cases, np.inf)
     for _ in range(repeats + 1):
         for name, run in cases.items():
@@ -60,12 +66,13 @@ def race(cases, width, repeats):
             best[name] = min(best[name], (time.process_time() - start) / SWEEPS / width * 1e6)
     first = next(iter(best.values()))
     for name, cost in best.items():
-        print(f"{name:32} {cost:9.1f} µs  {cost / first:6.2f}×", flush=True)
+        print(f"{name:32} {cost:9.3f} µs  {cost / first:6.2f}×", flush=True)
 
 
 def main():
     if make_parser(__doc__).parse_args().quick:
         return race({"paper, T = 30": ours("paper", 30, 32)}, 32, 1)
+    race({f"polya_gamma, b = {b:g}": draws(b) for b in (10, 1e6)}, 1000, 30)
     cases = {"baseline, T = 200, 64 lanes": baseline(200, 64)} if SHARED.is_dir() else {}
     race(
         cases | {f"{sampler}, T = 200, 64 lanes": ours(sampler, 200, 64) for sampler in ("paper", "auto")},
