@@ -10,13 +10,14 @@ from jax import Array
 from nbbtf_jax.blocks import breaks, coefficients, gaussian, noncentred, surrogate, trend
 from nbbtf_jax.blocks.metropolis import decide
 from nbbtf_jax.blocks.priors import INNOVATION_LAWS, with_start_prior
-from nbbtf_jax.blocks.state import Data, State
+from nbbtf_jax.blocks.state import Data, State, predictor
 from nbbtf_jax.blocks.tuning import Tuning
 from nbbtf_jax.model import Model
 from nbbtf_jax.numerics import banded, random
 from nbbtf_jax.numerics.banded import Observations
 from nbbtf_jax.numerics.random import Key
 
+SEARCH_HEADROOM = 2.0
 AUGMENTATIONS = {
     "negative_binomial": surrogate.augment_negative_binomial,
     "poisson": surrogate.augment_poisson,
@@ -39,7 +40,10 @@ def update(
         proposal, deviation = trend.draw(theta_key, proposal, with_start_prior(likelihood, data, model))
         new_weights = log_weight(deviation)
         log_ratio = jnp.where(jnp.isfinite(deviation), new_weights - current[1], jnp.nan).sum(0)
-        log_ratio = jnp.where(tuning.searching, 0 * log_ratio, log_ratio)
+        # Uncorrected, a surrogate with a flat tail can carry θ far above the data, and it would not return.
+        highest = jnp.where(data.observed, predictor(proposal, data), -jnp.inf).max(0)
+        near_data = highest < jnp.log1p(data.y.max(0)) + SEARCH_HEADROOM
+        log_ratio = jnp.where(tuning.searching & near_data, 0 * log_ratio, log_ratio)
         return decide(random.uniform(accept_key, state.mu), log_ratio, (proposal, new_weights), current)
 
     observations = with_start_prior(likelihood, data, model)

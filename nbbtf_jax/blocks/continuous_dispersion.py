@@ -17,8 +17,10 @@ def update(
 ) -> tuple[State, dict[str, Array]]:
     step, u = random.uniforms(key, state.r, 2)
     proposal = state.r * jnp.exp(jnp.exp(tuning.log_steps["r"]) * random.to_normal(step))
+    # r would follow an uncorrected θ down to where the counts say nothing, and θ would then overflow.
+    proposal = jnp.where(tuning.searching, state.r, proposal)
     r, chance = decide(u, log_posterior_ratio(proposal, state, data, model), proposal, state.r)
-    return state._replace(r=r), {"r": chance}
+    return state._replace(r=r), {"r": jnp.where(tuning.searching, jnp.nan, chance)}
 
 
 def log_posterior_ratio(proposal: Array, state: State, data: Data, model: Model) -> Array:
