@@ -62,7 +62,7 @@ def propose(key: Key, state: State, data: Data, model: Model) -> tuple[Array, Ar
     inputs = (role, law.quantile(value, state.s) - eta, LARGEST_BUMP * (2 * value - 1))
     age, change = recurse(step, (zero, zero), inputs)[1]
     change = jnp.where(active, change, 0)
-    # A redraw from the prior cancels its prior ratio. A closing value has no use for its uniform but to accept.
+    # A redraw from the prior cancels its prior ratio. A closing value's spare uniform decides its segment.
     log_ratio = jnp.where(
         active & (age <= 0), law.log_ratio(eta + change - state.phi * delay(change), eta, state.s), 0
     )

@@ -60,7 +60,7 @@ def update(
 def move_variances(
     key: Key, state: State, data: Data, model: Model, tuning: Tuning, observations: Observations
 ) -> tuple[State, dict[str, Array]]:
-    """Breaks forwards, the scalars, breaks backwards. Read backwards it is the same move, so it is reversible."""
+    """Breaks forwards, the scalars, breaks backwards. It reads the same both ways, so it is reversible."""
     forward_key, walk_key, backward_key = random.split(key, 3)
     local = model.prior in INNOVATION_LAWS
     if local:

@@ -1,6 +1,6 @@
 """Random walks on μ, φ and s that hold the standardised innovations fixed, with θ integrated out.
 
-Given h these are pinned down by all its values, most of which the data say nothing about. Here h follows them.
+Given h these are pinned by all its values, most of which the data say nothing about. Here h follows them.
 """
 
 import jax.numpy as jnp
@@ -25,7 +25,7 @@ def walkers(model: Model) -> list[str]:
 def update(
     key: Key, state: State, data: Data, model: Model, tuning: Tuning, observations: Observations
 ) -> tuple[State, Message, dict[str, Array]]:
-    """Move one of them, picked at random; the others' acceptance is NaN. Also returns the forward messages."""
+    """Move one of them, picked at random; the others' acceptance is NaN. Returns the forward messages too."""
     pick, step, u = random.uniforms(key, state.mu, 3)
     names = walkers(model)
     picked = {name: jnp.floor(pick * len(names)) == index for index, name in enumerate(names)}

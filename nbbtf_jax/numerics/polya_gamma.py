@@ -45,7 +45,7 @@ def draw_unit(key: Key, c: Array) -> Array:
 
 
 def gamma(key: Key, shape: Array) -> Array:
-    """Exact Gamma(shape, 1) draws by Marsaglia and Tsang's rejection method. A NaN shape gives NaN at once."""
+    """Exact Gamma(shape, 1) draws by Marsaglia and Tsang's rejection method. A NaN shape gives NaN."""
     boost_key, trial_key = random.split(key, 2)
     boosted = shape < 1
     d = jnp.where(boosted, shape + 1, shape) - 1 / 3

@@ -18,6 +18,7 @@ from nbbtf_jax.numerics.random import Key
 from nbbtf_jax.sampling.sweeps import Move
 
 SEARCH_SWEEPS = 30
+REFERENCE_HEADROOM = 100  # a surrogate is fitted at no more than this many times the largest count
 FIRST_STEPS = {"mu": 0.3, "phi": 0.2, "s": 0.3, "r": 0.3, "sigma": 0.1}
 
 
@@ -60,7 +61,7 @@ def start(key: Key, data: Data, model: Model) -> Chain:
 def sweep(
     key: Key, chain: Chain, data: Data, model: Model, moves: Sequence[Move], num_warmup: Array | int
 ) -> Chain:
-    """One sweep of `moves`, which `sweeps.moves` lists. The chain's first `num_warmup` sweeps also tune them."""
+    """One sweep of `moves`, which `sweeps.moves` lists. The first `num_warmup` sweeps also tune them."""
     kernel = lanes_last(
         lambda key, chain, data, num_warmup: _sweep(key, chain, data, model, moves, num_warmup)
     )
@@ -119,7 +120,9 @@ def _sweep(
     rate = jnp.where(chain.sweeps < num_warmup, 4 / (chain.sweeps.astype(state.mu.dtype) + 8), 0)
     trend_acceptance = acceptance.pop("trend", None)
     if trend_acceptance is not None and not is_gaussian(model):
-        mean = jnp.where(data.observed, jnp.exp(predictor(state, data)), tuning.mean)
+        # With a tiny r the mean's upper tail is so heavy that one draw could overflow the average.
+        mean = jnp.minimum(jnp.exp(predictor(state, data)), REFERENCE_HEADROOM * (data.y.max(0) + 1))
+        mean = jnp.where(data.observed, mean, tuning.mean)
         tuning = refit_surrogate(tuning, mean, trend_acceptance, rate)
     mean_h = total(state.h, in_model(state, data)) / (data.length - model.order).astype(rate.dtype)
     tuning = tuning._replace(typical_h=tuning.typical_h + rate * (mean_h - tuning.typical_h))

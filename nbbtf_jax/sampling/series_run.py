@@ -128,4 +128,5 @@ class SeriesRun:
             return f"not converged: {found}; use sampler='auto'"
         if not self.plan.settings.until_converged:
             return f"not converged: {found}; leave the run lengths unset to run until converged"
-        return f"not converged in {self.sweeps} sweeps: {found}; refit this series with max_sweeps={4 * self.sweeps}"
+        remedy = f"refit this series with max_sweeps={4 * self.sweeps}"
+        return f"not converged in {self.sweeps} sweeps: {found}; {remedy}"

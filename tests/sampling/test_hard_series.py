@@ -78,3 +78,13 @@ def test_a_continuous_r_is_recovered():
     lower, upper = np.quantile(result.to_arviz().posterior["r"], [0.005, 0.995], axis=(0, 1))
     assert (lower < truth[:, 0]).all()
     assert (truth[:, 0] < upper).all()
+
+
+def test_a_tiny_r_freezes_no_chain():
+    """Here the posterior reaches means beyond float32's range."""
+    counts, model = [0] * 7 + [300] + [0] * 8, nbbtf.Model(dispersion="continuous")
+    result = nbbtf.fit(counts, model=model, num_chains=32, num_samples=500, thinning=8, progress=False)
+    theta = result.to_arviz().posterior["theta"].values
+    assert theta.max() > np.log(np.finfo(np.float32).max)
+    assert (np.ptp(theta[:, -100:, 7], axis=1) > 0).all()
+    assert np.isfinite(result.summary()["trend"]).all()
