@@ -7,7 +7,7 @@ Each series has its own smooth trend (a sine wave on the log scale, around a mea
 import numpy as np
 import pandas as pd
 
-from benchmarks.studies import QUICK_LENGTH, draws_of, fit, make_study_parser, show
+from benchmarks.studies import MANY_SERIES_BUDGET, QUICK_LENGTH, draws_of, fit, make_study_parser, show
 from nbbtf_jax import Model, interval_coverage
 
 LENGTH = 128
@@ -29,7 +29,7 @@ def intervals(draws):
 
 
 def main():
-    parser = make_study_parser(__doc__, short=True)
+    parser = make_study_parser(__doc__, MANY_SERIES_BUDGET)
     parser.add_argument("--series", type=int, default=200)
     arguments = parser.parse_args()
     size, length = (2, QUICK_LENGTH) if arguments.quick else (arguments.series, LENGTH)

@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from benchmarks.studies import GSV, QUICK_LENGTH, draws_of, fit, make_study_parser, read_shared, show
+from benchmarks.studies import (
+    GSV,
+    MANY_SERIES_BUDGET,
+    QUICK_LENGTH,
+    draws_of,
+    fit,
+    make_study_parser,
+    read_shared,
+    show,
+)
 from nbbtf_jax import Model
 
 HIDDEN_SHARE = 0.15
@@ -126,8 +135,8 @@ def describe_forecasts(rows, baseline):
 
 def main():
     parts = {"hidden": hidden_counts, "forecasts": rolling_forecasts}
-    parser = make_study_parser(__doc__, short=True)
-    parser.add_argument("--towns", type=int, default=32, help="the size of a seeded random sample of towns")
+    parser = make_study_parser(__doc__, MANY_SERIES_BUDGET)
+    parser.add_argument("--towns", type=int, default=64, help="the size of a seeded random sample of towns")
     parser.add_argument("--all-towns", action="store_true", help="every town, in place of the sample")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()

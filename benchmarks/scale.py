@@ -1,27 +1,23 @@
 """Time and peak memory as the number and length of series grow. Each case runs in a fresh process.
 
 - 500 and 5,000 simulated series of 200 points, with keep="summary"; compilation is not timed.
-- The 317 towns through the command line, with all draws written. Needs ../shared.
 - One series of 100,000 points.
 """
 
 import multiprocessing
 import resource
 import sys
-import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 
 import nbbtf_jax
-from benchmarks.common import SHARED, make_parser
-from nbbtf_jax.cli import main as command
+from benchmarks.common import make_parser
 
 QUICK = {"num_warmup": 10, "num_samples": 10}
-CASES = ("many", "towns", "long")
+CASES = ("many", "long")
 
 
 def simulate(num_series, length):
@@ -39,14 +35,6 @@ def fit_summaries(num_series, length, lengths):
     result = nbbtf_jax.fit(counts, keep="summary", progress=False, **lengths)
     assert np.isfinite(result.summary()["trend"]).all()
     return time.perf_counter() - start, result.diagnostics()["converged"].mean()
-
-
-def fit_towns(flags):
-    with tempfile.TemporaryDirectory() as out:
-        start = time.perf_counter()
-        assert command(["fit", str(SHARED / "data/ma_outages_weekly.csv"), "--out", out, *flags]) == 0
-        seconds = time.perf_counter() - start
-        return seconds, nbbtf_jax.load(Path(out) / "posterior.nc").diagnostics()["converged"].mean()
 
 
 def with_peak_memory(case, *arguments):
@@ -77,11 +65,6 @@ def main():
             measure(f"{size:,} series of {length}", fit_summaries, size, length, lengths) for size in sizes
         ]
         print(f"{sizes[-1] // sizes[0]} times the series took {seconds[-1] / seconds[0]:.2f} times as long")
-    if "towns" in arguments.cases and not SHARED.is_dir():
-        print("Skipped the towns: they need the real data in ../shared.")
-    elif "towns" in arguments.cases:
-        flags = [f"--{name.replace('_', '-')}={value}" for name, value in lengths.items()]
-        measure("the towns, all draws written", fit_towns, flags + ["--only", "Boston"] * arguments.quick)
     if "long" in arguments.cases and not arguments.quick:
         measure("one series of 100,000", fit_summaries, 1, 100_000, lengths)
 

@@ -13,24 +13,20 @@ from nbbtf_jax import Model
 
 RESULTS = Path(__file__).parent / "results"
 QUICK_LENGTH = 30  # the same in every study, so that quick runs share compiled code
-SHORT_RUN = {"num_warmup": 300, "num_samples": 350, "thinning": 2}
+MANY_SERIES_BUDGET = 4000  # sweeps; a mean over many series needs less of each
 GSV = Model(family="poisson", prior="stochastic_volatility", order=1)
 
 
-def make_study_parser(description, short=False, figures=False):
-    """`short` is for a study of many series, which by default gives each the same short run."""
+def make_study_parser(description, max_sweeps=None, figures=False):
     parser = make_parser(description)
-    parser.add_argument("--max-sweeps", type=int, help="run each series until converged, with this budget")
-    parser.set_defaults(short=short)
+    parser.add_argument("--max-sweeps", type=int, default=max_sweeps, help="each series' budget")
     if figures:
         parser.add_argument("--figures", type=Path, default=RESULTS, help="the folder for the plots")
     return parser
 
 
 def run_lengths(arguments):
-    if arguments.quick:
-        return {"num_warmup": 20, "num_samples": 20}
-    return SHORT_RUN if arguments.short and not arguments.max_sweeps else {"max_sweeps": arguments.max_sweeps}
+    return {"num_warmup": 20, "num_samples": 20} if arguments.quick else {"max_sweeps": arguments.max_sweeps}
 
 
 def fit(counts, arguments, **keywords):

@@ -1,16 +1,19 @@
-"""The outage towns at the defaults: the share converged, the cost, two cores, and a second seed.
+"""The outage towns at the defaults: the share converged, the cost, two cores, and a second seed. Linux only.
 
-converge  every town: the share converged, and CPU time beside the baseline's 4 × 20,000 sweeps a town
+converge  `nbbtf fit` of every town: the share converged, peak memory, and CPU time beside the
+          baseline's 4 × 20,000 sweeps a town
 cores     one worker on one core against all of them, on an otherwise idle machine
 refit     converged towns with another seed: how far their log-trend medians move
 restart   `nbbtf fit` of one town, start to exit, with an empty compilation cache and then a full one
 """
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,19 +38,32 @@ def warm_up(towns):
     list(fit(towns, num_warmup=0, num_samples=1))
 
 
-def converge(towns, settings):
-    warm_up(towns)
-    start = time.process_time()
-    converged = [result.converged for result in fit(towns, **settings)]
-    seconds = time.process_time() - start
-    print(f"converged: {sum(converged)} of {len(converged)}, in {seconds:.0f} CPU seconds")
+def run_command(towns, settings, folder, out):
+    """Seconds that `nbbtf fit` takes, start to exit. Its compilation cache is in `folder`."""
+    towns.to_csv(f"{folder}/towns.csv")
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+    command = [sys.executable, "-m", "nbbtf_jax", "fit", f"{folder}/towns.csv", "--out", out, *flags]
+    environment, start = {**os.environ, "JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"}, time.perf_counter()
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def converge(towns, settings, out=None):
+    with tempfile.TemporaryDirectory() as folder:
+        out = out or f"{folder}/out"
+        seconds = run_command(towns, settings, folder, out)
+        diagnostics = pd.read_csv(f"{out}/diagnostics.csv")
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    print(f"converged: {diagnostics['converged'].sum()} of {len(diagnostics)}")
+    print(f"sweeps: median {diagnostics['sweeps'].median():.0f}, mean {diagnostics['sweeps'].mean():.0f}")
+    print(f"{seconds:.0f} s, {cpu_seconds:.0f} CPU seconds, peak {usage.ru_maxrss * 1024 / 1e9:.2f} GB")
     if not settings:
         yardstick = load_yardstick()
         sweeps = yardstick.WARMUP + (yardstick.DRAWS - 1) * yardstick.THINNING
-        allowed = (
-            yardstick.run_baseline(towns.iloc[:, 0].to_numpy(), None)[1] * 20_000 / sweeps * len(converged)
-        )
-        print(f"the baseline would need {allowed:.0f} s: {seconds / allowed:.2f}× that")
+        a_town = yardstick.run_baseline(towns.iloc[:, 0].to_numpy(), None)[1] * 20_000 / sweeps
+        allowed = a_town * len(diagnostics)
+        print(f"the baseline would need {allowed:.0f} s: {cpu_seconds / allowed:.2f}× that")
 
 
 def cores(towns, settings):
@@ -85,15 +101,8 @@ def refit(towns, settings):
 
 
 def restart(towns, settings):
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
     with tempfile.TemporaryDirectory() as folder:
-        towns.iloc[:, :1].to_csv(f"{folder}/town.csv")
-        environment, seconds = {**os.environ, "JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"}, []
-        for run in ("first", "second"):
-            command = [sys.executable, "-m", "nbbtf_jax", "fit", "town.csv", "--out", run, *flags]
-            start = time.perf_counter()
-            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-            seconds.append(time.perf_counter() - start)
+        seconds = [run_command(towns.iloc[:, :1], settings, folder, f"{folder}/{run}") for run in (1, 2)]
     print(f"{towns.columns[0]}: {seconds[0]:.1f} s, then {seconds[1]:.1f} s: {seconds[1] / seconds[0]:.2f}×")
 
 
@@ -106,6 +115,7 @@ def main():
     parser.add_argument(
         "--towns", type=int, help="a seeded sample of this many; the default is all, or 36 for refit"
     )
+    parser.add_argument("--out", help="keep the outputs of `converge` in this folder")
     parser.add_argument("--only", nargs="+", help="these towns")
     parser.add_argument(
         "--num-samples", type=int, help="a fixed run length, in place of running until converged"
@@ -117,8 +127,9 @@ def main():
         towns, settings = towns.iloc[:30, :9], {"sampler": "paper", "num_warmup": 5, "num_samples": 10}
     for name in arguments.cases:
         count = min(arguments.towns or (36 if name == "refit" else towns.shape[1]), towns.shape[1])
-        chosen = towns[arguments.only] if arguments.only else towns.sample(count, axis=1, random_state=0)
-        CASES[name](chosen, settings)
+        chosen = towns if count == towns.shape[1] else towns.sample(count, axis=1, random_state=0)
+        case = partial(converge, out=arguments.out) if name == "converge" else CASES[name]
+        case(towns[arguments.only] if arguments.only else chosen, settings)
 
 
 if __name__ == "__main__":

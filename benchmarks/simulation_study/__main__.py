@@ -15,7 +15,7 @@ import nbbtf_jax
 from benchmarks.simulation_study import published
 from benchmarks.simulation_study.figures import box_plots, example_fits
 from benchmarks.simulation_study.methods import BASELINES, LEVELS, METHODS, run_method
-from benchmarks.studies import QUICK_LENGTH, RESULTS, make_study_parser, save_figure, show
+from benchmarks.studies import MANY_SERIES_BUDGET, QUICK_LENGTH, RESULTS, make_study_parser, save_figure, show
 
 SETTINGS = {f"{length},{r}": (length, r) for length, r in published.SETTINGS}
 EXAMPLE = (200, 10)
@@ -23,7 +23,7 @@ CELL = ["T", "r", "method"]
 
 
 def saved_or_run(method, counts, r, arguments):
-    budget = "" if method in BASELINES else f"-sweeps{arguments.max_sweeps or 'short'}"
+    budget = "" if method in BASELINES else f"-sweeps{arguments.max_sweeps}"
     name = f"{method.replace(', ', '-').replace(' ', '-')}-T{counts.shape[1]}-r{r}-n{len(counts)}{budget}"
     path = arguments.out / f"{name}.npz"
     if not path.exists():
@@ -81,7 +81,7 @@ def run(settings, arguments):
 
 
 def main():
-    parser = make_study_parser(__doc__, short=True, figures=True)
+    parser = make_study_parser(__doc__, MANY_SERIES_BUDGET, figures=True)
     parser.add_argument("--series", type=int, default=100, help="in each setting")
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS, metavar="METHOD")
     parser.add_argument("--out", type=Path, default=RESULTS / "simulation_study", help="for the saved fits")
