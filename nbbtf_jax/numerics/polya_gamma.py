@@ -11,9 +11,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from nbbtf_jax.numerics import random
+from nbbtf_jax.numerics.lanes import pad, positions
+from nbbtf_jax.numerics.loops import fenced
 from nbbtf_jax.numerics.random import Key
 
 PUBLIC_TERMS = 4
+RETRY_GROUP = 8
 # tanh(x)/x and (tanh(x) − x·sech²(x))/x³ as series in x², for where the closed forms cancel.
 _TANH_SERIES = (1, -1 / 3, 2 / 15, -17 / 315, 62 / 2835, -1382 / 155925, 21844 / 6081075, -929569 / 638512875)
 _VARIANCE_SERIES = tuple(-2 * k * value for k, value in enumerate(_TANH_SERIES))[1:]
@@ -46,26 +49,55 @@ def draw_unit(key: Key, c: Array) -> Array:
 
 def gamma(key: Key, shape: Array) -> Array:
     """Exact Gamma(shape, 1) draws by Marsaglia and Tsang's rejection method. A NaN shape gives NaN."""
-    boost_key, trial_key = random.split(key, 2)
+    boost_key, first_key, retry_key = random.split(key, 3)
     boosted = shape < 1
     d = jnp.where(boosted, shape + 1, shape) - 1 / 3
-    spread = lax.rsqrt(9 * d)
-
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        trial, cubes = carry
-        value, u = random.uniform_pair(random.fold_in(trial_key, trial), shape)
-        x = spread * random.to_normal(value)
-        # 3d(log(1 + x) − x + x²/2 − x³/3), by its series where that cancels.
-        series = -(x**4) * (1 / 4 - x * (1 / 5 - x * (1 / 6 - x * (1 / 7 - x * (1 / 8 - x / 9)))))
-        direct = jnp.log(1 + x) - x * (1 - x * (1 / 2 - x / 3))
-        log_ratio = 3 * d * jnp.where(jnp.abs(x) < _series_limit(x) / 4, series, direct)
-        rejected = (x <= -1) | (u > jnp.exp(log_ratio))
-        return trial + 1, jnp.where((cubes < 0) & ~rejected, 1 + x * (3 + x * (3 + x)), cubes)
-
-    start = (jnp.uint32(0), jnp.full_like(d, -1))
-    cubes = lax.while_loop(lambda carry: (carry[1] < 0).any(), attempt, start)[1]
+    cubes = _retry_rejected(retry_key, _attempt(first_key, d), d)
     boost = jnp.exp(jnp.log(random.uniform(boost_key, shape)) / shape)
-    return d * jnp.abs(cubes) * jnp.where(boosted, boost, 1)
+    return d * cubes * jnp.where(boosted, boost, 1)
+
+
+@fenced
+def _attempt(key: Key, d: Array) -> Array:
+    """Gamma(d + ⅓, 1) over d, or −1 where the trial is rejected."""
+    value, u = random.uniform_pair(key, d)
+    x = lax.rsqrt(9 * d) * random.to_normal(value)
+    # 3d(log(1 + x) − x + x²/2 − x³/3), by its series where that cancels.
+    series = -(x**4) * (1 / 4 - x * (1 / 5 - x * (1 / 6 - x * (1 / 7 - x * (1 / 8 - x / 9)))))
+    direct = jnp.log(1 + x) - x * (1 - x * (1 / 2 - x / 3))
+    log_ratio = 3 * d * jnp.where(jnp.abs(x) < _series_limit(x) / 4, series, direct)
+    rejected = (x <= -1) | (u > jnp.exp(log_ratio))
+    return jnp.where(rejected, -1, jnp.abs(1 + x * (3 + x * (3 + x))))
+
+
+def _retry_rejected(key: Key, cubes: Array, d: Array) -> Array:
+    """At most 5% are rejected, so a round tries only the first of each group that still lacks a draw."""
+    lanes = key.high.shape
+    size = math.prod(d.shape[: d.ndim - len(lanes)])
+
+    def grouped(values: Array) -> Array:
+        flat = pad(values.reshape(size, *lanes), -size % RETRY_GROUP, at_end=True)
+        return flat.reshape(RETRY_GROUP, len(flat) // RETRY_GROUP, *lanes)
+
+    def first_rejected(cubes: Array) -> Array:
+        first = jnp.full(cubes.shape[1:], RETRY_GROUP, jnp.int32)
+        for member in reversed(range(RETRY_GROUP)):
+            first = jnp.where(cubes[member] < 0, member, first)
+        return first
+
+    def retry(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        trial, cubes, first = carry
+        chosen = groups[0]
+        for member in range(1, RETRY_GROUP):
+            chosen = jnp.where(first == member, groups[member], chosen)
+        drawn = _attempt(random.fold_in(key, trial), chosen)
+        cubes = jnp.where(positions(cubes) == first, drawn, cubes)
+        return trial + 1, cubes, first_rejected(cubes)
+
+    groups, cubes = grouped(d), grouped(cubes)
+    start = (jnp.uint32(0), cubes, first_rejected(cubes))
+    cubes = lax.while_loop(lambda carry: (carry[2] < RETRY_GROUP).any(), retry, start)[1]
+    return cubes.reshape(cubes.shape[0] * cubes.shape[1], *lanes)[:size].reshape(d.shape)
 
 
 def _series_limit(like: Array) -> float:

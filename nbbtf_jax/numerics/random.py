@@ -30,6 +30,8 @@ _TAIL = (
     (2.7568153900, 0.73700164250),
     (1.4234372777, 1.0),
 )
+# Fused into their users, these strided reads would stop vectorisation.
+_real, _imaginary = fenced(lax.real), fenced(lax.imag)
 
 
 class Key(NamedTuple):
@@ -82,16 +84,34 @@ def split(key: Key, count: int) -> list[Key]:
 @fenced
 def uniform(key: Key, like: Array) -> Array:
     """Uniforms strictly inside (0, 1), in the shape and type of `like`, whose last axes are the key's."""
-    own = like.shape[: like.ndim - key.high.ndim]
-    counter = lax.iota(jnp.uint32, math.prod(own)).reshape(own + (1,) * key.high.ndim)
-    x, y = threefry(key.high, key.low, counter, key.stream)
+    x, y = _words(key, like)
     if like.dtype == jnp.float64:
         return (x.astype(like.dtype) * 2.0**20 + (y >> np.uint32(12)).astype(like.dtype) + 0.5) * 2.0**-52
-    return ((x >> np.uint32(9)).astype(jnp.int32).astype(like.dtype) + 0.5) * 2.0**-23
+    return _single(x)
 
 
 def uniform_pair(key: Key, like: Array) -> tuple[Array, Array]:
-    return uniform(branch(key, 0), like), uniform(branch(key, 1), like)
+    """Two sets of uniforms. In float32 they are the two words of one block of the cipher."""
+    if like.dtype == jnp.float64:
+        return uniform(branch(key, 0), like), uniform(branch(key, 1), like)
+    both = _packed_pair(key, like)
+    return _real(both), _imaginary(both)
+
+
+@fenced
+def _packed_pair(key: Key, like: Array) -> Array:
+    """A CPU fusion has one output, so two arrays would each run the whole cipher."""
+    return lax.complex(*map(_single, _words(key, like)))
+
+
+def _words(key: Key, like: Array) -> tuple[Array, Array]:
+    own = like.shape[: like.ndim - key.high.ndim]
+    counter = lax.iota(jnp.uint32, math.prod(own)).reshape(own + (1,) * key.high.ndim)
+    return threefry(key.high, key.low, counter, key.stream)
+
+
+def _single(word: Array) -> Array:
+    return ((word >> np.uint32(9)).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
 
 
 def uniforms(key: Key, like: Array, count: int) -> Array:

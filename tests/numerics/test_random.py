@@ -22,13 +22,15 @@ def test_threefry_gives_the_bits_of_jax():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_uniforms_are_independent_across_time_lanes_splits_and_folds(dtype):
+def test_uniforms_are_independent_across_time_lanes_splits_folds_and_pairs(dtype):
     @jax.jit
     def draw(key, like):
         left, right = random.split(key, 2)
         keys = (key, left, right, random.branch(left, 1), random.branch(right, 0), random.fold_in(key, 0))
+        keys += (random.fold_in(key, 1), random.fold_in(left, 0))
         return [
-            random.uniform(each, like) for each in (*keys, random.fold_in(key, 1), random.fold_in(left, 0))
+            *(random.uniform(each, like) for each in keys),
+            *random.uniform_pair(random.branch(key, 2), like),
         ]
 
     with precision(dtype):
