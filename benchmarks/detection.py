@@ -7,9 +7,10 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import nbbtf_jax
-from benchmarks.common import make_parser
+from benchmarks.studies import MANY_SERIES_BUDGET, make_study_parser, run_lengths
 
 R, MEAN = 10, 10.0
 
@@ -65,8 +66,6 @@ def against_refits(counts, result, settings):
 
 
 def exact_tail(refit, row, step, count):
-    from scipy import stats
-
     draws = refit.to_arviz(int(row), log_likelihood=False, posterior_predictive=False).posterior
     mean, r = np.exp(draws["theta"].values[..., step].astype(float)), draws["r"].values
     predictive = stats.nbinom(r, r / (r + mean))
@@ -74,17 +73,13 @@ def exact_tail(refit, row, step, count):
 
 
 def main():
-    parser = make_parser(__doc__)
+    parser = make_study_parser(__doc__, MANY_SERIES_BUDGET)
     parser.add_argument("--series", type=int, default=100, help="of each kind")
     parser.add_argument("--orders", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--max-sweeps", type=int)
     parser.add_argument("--refit", action="store_true", help="also check tail probabilities by refitting")
     arguments = parser.parse_args()
     each, length = (2, 30) if arguments.quick else (arguments.series, 200)
-    settings = (
-        {"num_warmup": 20, "num_samples": 20} if arguments.quick else {"max_sweeps": arguments.max_sweeps}
-    )
-    settings["progress"] = False
+    settings = {**run_lengths(arguments), "progress": False}
     warnings.simplefilter("ignore", nbbtf_jax.ConvergenceWarning)
     means = true_means(length)
     counts = np.random.default_rng(0).negative_binomial(R, R / (R + np.repeat(list(means.values()), each, 0)))

@@ -13,20 +13,25 @@ from nbbtf_jax import Model
 
 RESULTS = Path(__file__).parent / "results"
 QUICK_LENGTH = 30  # the same in every study, so that quick runs share compiled code
-MANY_SERIES_BUDGET = 4000  # sweeps; a mean over many series needs less of each
+# A mean over many series needs less of each.
+MANY_SERIES_BUDGET = 4000
+SHORT_RUN = {"num_chains": 2, "num_warmup": 400, "num_samples": 500, "thinning": 2}
 GSV = Model(family="poisson", prior="stochastic_volatility", order=1)
 
 
 def make_study_parser(description, max_sweeps=None, figures=False):
     parser = make_parser(description)
     parser.add_argument("--max-sweeps", type=int, default=max_sweeps, help="each series' budget")
+    parser.add_argument("--short", action="store_true", help="2 chains of 1,400 sweeps, converged or not")
     if figures:
         parser.add_argument("--figures", type=Path, default=RESULTS, help="the folder for the plots")
     return parser
 
 
 def run_lengths(arguments):
-    return {"num_warmup": 20, "num_samples": 20} if arguments.quick else {"max_sweeps": arguments.max_sweeps}
+    if arguments.quick:
+        return {"num_warmup": 20, "num_samples": 20}
+    return SHORT_RUN if arguments.short else {"max_sweeps": arguments.max_sweeps}
 
 
 def fit(counts, arguments, **keywords):

@@ -23,7 +23,7 @@ CELL = ["T", "r", "method"]
 
 
 def saved_or_run(method, counts, r, arguments):
-    budget = "" if method in BASELINES else f"-sweeps{arguments.max_sweeps}"
+    budget = "" if method in BASELINES else "-short" if arguments.short else f"-sweeps{arguments.max_sweeps}"
     name = f"{method.replace(', ', '-').replace(' ', '-')}-T{counts.shape[1]}-r{r}-n{len(counts)}{budget}"
     path = arguments.out / f"{name}.npz"
     if not path.exists():

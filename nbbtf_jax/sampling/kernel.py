@@ -13,8 +13,9 @@ from nbbtf_jax.blocks.tuning import Tuning, refit_surrogate, resize_step
 from nbbtf_jax.design import Series, anchor, response
 from nbbtf_jax.model import Model, is_gaussian, scalar_parameters
 from nbbtf_jax.numerics import random
-from nbbtf_jax.numerics.lanes import delay, lanes_last, lead
+from nbbtf_jax.numerics.lanes import lanes_last
 from nbbtf_jax.numerics.random import Key
+from nbbtf_jax.sampling.guesses import local_mean, rough_dispersion
 from nbbtf_jax.sampling.sweeps import Move
 
 SEARCH_SWEEPS = 30
@@ -75,12 +76,15 @@ def _start(key: Key, data: Data, model: Model) -> Chain:
         theta = jnp.where(data.observed, data.y, data.centre) + data.scale * (level - 0.5)
         mean = jnp.ones_like(theta)
     else:
-        mean = _local_mean(data)
+        mean = local_mean(data)
         theta = jnp.log(mean) - data.offset + (level - 0.5)
     mu = 2 * jnp.log(data.scale) - 3 - 8 * roughness
     h = jnp.broadcast_to(mu, theta[model.order :].shape)
-    if isinstance(model.dispersion, str):
-        r = jnp.floor(20**noise) if model.dispersion == "integer" else 0.5 * 60**noise
+    if model.dispersion == "integer":
+        r = jnp.floor(20**noise)
+    elif model.dispersion == "continuous":
+        # From too low an r, one-off dips pass as noise for thousands of sweeps. Needless breaks go quickly.
+        r = jnp.maximum(0.5 * 60**noise, rough_dispersion(data) * 4**noise)
     else:
         r = zero + model.dispersion
     state = State(
@@ -98,13 +102,6 @@ def _start(key: Key, data: Data, model: Model) -> Chain:
     log_steps = {name: zero + math.log(step) for name, step in FIRST_STEPS.items()}
     tuning = Tuning(mean, zero + 2.5, mu, log_steps, jnp.zeros_like(zero, bool))
     return Chain(state, tuning, jnp.zeros_like(zero, jnp.int32), zero + 1)
-
-
-def _local_mean(data: Data) -> Array:
-    """Each count averaged with its neighbours, and the series' mean where there is none."""
-    seen = data.observed.astype(data.y.dtype)
-    counts, weight = (4 * x + delay(x) + lead(x) for x in (data.y, seen))
-    return jnp.where(data.observed, counts / weight, total(data.y, data.observed) / seen.sum(0)) + 0.25
 
 
 def _sweep(
