@@ -1,8 +1,6 @@
-"""Users' text on its way out: into messages, spreadsheets and file names."""
+"""Users' text on its way out: into messages and spreadsheets."""
 
-import hashlib
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import IO, Any
 
@@ -11,8 +9,6 @@ import pandas as pd
 
 # A spreadsheet runs a cell that starts so. Earlier apostrophes count too, so that escaping can be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
-_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
-_LONGEST_FILE_NAME = 100  # bytes
 _LONGEST_QUOTE = 60
 
 
@@ -38,18 +34,6 @@ def write_csv(frame: pd.DataFrame, stream: IO[str], header: bool = True) -> None
             safe.isetitem(position, pd.Series([*escaped, None], dtype=object).to_numpy()[codes])
     names = [inert(str(name)) for name in frame.columns]
     safe.to_csv(stream, index=False, header=names if header else False, lineterminator="\n")
-
-
-def safe_file_name(name: Any) -> str:
-    """A file name, without a suffix, that is valid on every system. An altered name gains a hash."""
-    text = str(name)
-    plain = re.sub(r"[^\w\-. ]+", "_", unicodedata.normalize("NFC", text))
-    plain = plain.encode()[:_LONGEST_FILE_NAME].decode(errors="ignore").strip("-. ")
-    if _DEVICE.match(plain) or not plain:
-        plain = f"_{plain}"
-    if plain == text:
-        return text
-    return f"{plain}-{hashlib.sha256(text.encode(errors='backslashreplace')).hexdigest()[:8]}"
 
 
 def quote(value: Any) -> str:

@@ -85,15 +85,14 @@ def split(key: Key, count: int) -> list[Key]:
 def uniform(key: Key, like: Array) -> Array:
     """Uniforms strictly inside (0, 1), in the shape and type of `like`, whose last axes are the key's."""
     x, y = _words(key, like)
-    if like.dtype == jnp.float64:
-        return (x.astype(like.dtype) * 2.0**20 + (y >> np.uint32(12)).astype(like.dtype) + 0.5) * 2.0**-52
-    return _single(x)
+    return _double(x, y) if like.dtype == jnp.float64 else _single(x)
 
 
 def uniform_pair(key: Key, like: Array) -> tuple[Array, Array]:
-    """Two sets of uniforms. In float32 they are the two words of one block of the cipher."""
+    """Two sets of uniforms, from the two words of one block of the cipher. Float64 only adds lower bits."""
     if like.dtype == jnp.float64:
-        return uniform(branch(key, 0), like), uniform(branch(key, 1), like)
+        (x, y), (low_x, low_y) = _words(key, like), _words(branch(key, 0), like)
+        return fenced(_double)(x, low_x), fenced(_double)(y, low_y)
     both = _packed_pair(key, like)
     return _real(both), _imaginary(both)
 
@@ -112,6 +111,10 @@ def _words(key: Key, like: Array) -> tuple[Array, Array]:
 
 def _single(word: Array) -> Array:
     return ((word >> np.uint32(9)).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-23
+
+
+def _double(high: Array, low: Array) -> Array:
+    return (high.astype(jnp.float64) * 2.0**20 + (low >> np.uint32(12)).astype(jnp.float64) + 0.5) * 2.0**-52
 
 
 def uniforms(key: Key, like: Array, count: int) -> Array:

@@ -4,7 +4,6 @@ import pytest
 from nbbtf_jax import Model, cross_check
 from nbbtf_jax.interop.agreement import compare, quantities
 
-pytestmark = pytest.mark.arviz
 COUNTS = [6, 2, 7, 4, np.nan, 9, 5, 13, 19, 10, 21, 14]
 
 
@@ -12,6 +11,7 @@ def draws(seed, length=1000):
     return dict(zip("ab", np.random.default_rng(seed).normal(size=(2, 4, length)), strict=True))
 
 
+@pytest.mark.arviz
 def test_only_a_shifted_parameter_disagrees():
     shifted = draws(0)
     shifted["b"] += 0.2
@@ -20,6 +20,7 @@ def test_only_a_shifted_parameter_disagrees():
     assert table["gap"]["b"] == pytest.approx(0.2 / np.sqrt(2 / 4000), abs=4)
 
 
+@pytest.mark.arviz
 @pytest.mark.parametrize("side", ["gibbs", "nuts"])
 @pytest.mark.parametrize("fault", ["chains apart", "few draws", "stuck", "nan"])
 def test_nothing_agrees_when_one_side_has_not_converged(side, fault):
@@ -35,6 +36,7 @@ def test_nothing_agrees_when_one_side_has_not_converged(side, fault):
     assert not table[f"{side}_converged"].any()
 
 
+@pytest.mark.arviz
 def test_many_divergences_count_as_not_converged():
     assert not compare(draws(0), draws(1), divergences=41)["agrees"].any()
 
