@@ -75,13 +75,14 @@ def exact_tail(refit, row, step, count):
 def main():
     parser = make_study_parser(__doc__, MANY_SERIES_BUDGET)
     parser.add_argument("--series", type=int, default=100, help="of each kind")
+    parser.add_argument("--kinds", nargs="+", choices=true_means(1), default=true_means(1))
     parser.add_argument("--orders", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--refit", action="store_true", help="also check tail probabilities by refitting")
     arguments = parser.parse_args()
     each, length = (2, 30) if arguments.quick else (arguments.series, 200)
     settings = {**run_lengths(arguments), "progress": False}
     warnings.simplefilter("ignore", nbbtf_jax.ConvergenceWarning)
-    means = true_means(length)
+    means = {kind: true_means(length)[kind] for kind in arguments.kinds}
     counts = np.random.default_rng(0).negative_binomial(R, R / (R + np.repeat(list(means.values()), each, 0)))
     for order in [2] if arguments.quick else arguments.orders:
         result = nbbtf_jax.fit(counts, model=nbbtf_jax.Model(order=order), keep="summary", **settings)

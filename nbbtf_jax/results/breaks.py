@@ -16,6 +16,7 @@ from nbbtf_jax.sampling.settings import MEAN_FLOOR
 # 1 − κ is still this share of what the cut-off asks, and the change is measured across them too.
 _SHOULDER_SHARE = 0.2
 _WIDEST_SHOULDER = 4
+_CERTAINTY_AT_START = 0.975
 _SIZES = ("ratio", "ratio_lower", "ratio_upper", "before", "after")
 _LASTING = ("lasting_ratio", "lasting_ratio_lower", "lasting_ratio_upper")
 
@@ -33,7 +34,9 @@ def find_breaks(posterior: Posterior, kappa: np.ndarray, options: Options) -> Co
             first -= 1
         while last < latest and shoulder[last + 1]:
             last += 1
-        if sizes := _measure(posterior, slice(first - 1, last + 1), options.level):
+        # Noise in the first count alone can unshrink the first step, since no trend leads up to it.
+        certainty = _CERTAINTY_AT_START if start == posterior.model.order else 0
+        if sizes := _measure(posterior, slice(first - 1, last + 1), options.level, certainty):
             rows.append({"start": start, "end": end, **sizes})
     types = dict.fromkeys(("start", "end", "peak"), int) | dict.fromkeys(_SIZES + _LASTING, float)
     return {name: np.array([row[name] for row in rows], dtype) for name, dtype in types.items()}
@@ -46,8 +49,11 @@ def _runs(unshrunk: np.ndarray, order: int) -> list[tuple[int, int]]:
     return [(int(group[0]), int(group[-1])) for group in groups if len(group)]
 
 
-def _measure(posterior: Posterior, window: slice, level: float) -> Columns:
-    """Empty if the trend stays below the floor. One exposure serves the window, so ratios are of rates."""
+def _measure(posterior: Posterior, window: slice, level: float, certainty: float) -> Columns:
+    """Empty if the trend stays below the floor, or its direction is less probable than `certainty`.
+
+    One exposure serves the window, so ratios are of rates.
+    """
     mean = posterior.family.mean(posterior.theta(window) + posterior.series.offset[window].mean())
     median = np.median(mean, axis=1)
     if median.max() <= MEAN_FLOOR:
@@ -55,6 +61,8 @@ def _measure(posterior: Posterior, window: slice, level: float) -> Columns:
     log_median = np.log(np.maximum(median, MEAN_FLOOR))
     peak = 1 + int(np.abs(log_median[1:] - log_median[0]).argmax())
     before, furthest, settled = np.clip(mean[[0, peak, -1]], MEAN_FLOOR, np.finfo(float).max * MEAN_FLOOR)
+    if max(np.mean(furthest > before), np.mean(furthest < before)) < certainty:
+        return {}
     return {
         "peak": np.array(window.start + peak),
         **interval("ratio", furthest / before, level),

@@ -34,6 +34,14 @@ def test_a_plunge_below_the_floor_is_no_break():
     assert table["ratio"].item() == pytest.approx(0.01 / 5, rel=0.01)
 
 
+@pytest.mark.parametrize(("step", "share_up", "rows"), [(1, 0.9, 0), (1, 0.99, 1), (5, 0.9, 1)])
+def test_only_a_break_at_the_first_step_needs_a_sure_direction(step, share_up, rows):
+    after = np.arange(20) >= step
+    theta = 2 + np.where(np.arange(250) < 250 * share_up, 1, -1)[:, None] * after
+    fit = make_fit([10] * 20, theta, h=exact_h(1.0 * after, 1), model=Model(order=1))
+    assert len(fit.breaks()) == rows
+
+
 def test_the_floor_is_on_counts_not_on_rates():
     table = breaks_of([1e-5] * 10 + [5e-5] * 10, 1, exposure=np.full(20, 1e6))
     assert table[["ratio", "before"]].to_numpy().ravel() == pytest.approx([5, 10], rel=0.01)
