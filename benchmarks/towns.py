@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -71,7 +72,8 @@ def cores(towns, settings):
     everything, seconds = os.sched_getaffinity(0), []
     for allowed in ({min(everything)}, everything):
         for thread in os.listdir("/proc/self/task"):
-            os.sched_setaffinity(int(thread), allowed)
+            with suppress(ProcessLookupError):  # the thread has just ended
+                os.sched_setaffinity(int(thread), allowed)
         start = time.perf_counter()
         count = sum(1 for _ in fit(towns, **settings))
         seconds.append(time.perf_counter() - start)

@@ -86,7 +86,7 @@ def _start(key: Key, data: Data, model: Model) -> Chain:
         # From too low an r, one-off dips pass as noise for thousands of sweeps. Needless breaks go quickly.
         r = jnp.maximum(0.5 * 60**noise, rough_dispersion(data) * 4**noise)
     else:
-        r = zero + model.dispersion
+        r = zero + float(model.dispersion)
     state = State(
         theta=theta,
         z=jnp.ones_like(h),
