@@ -27,6 +27,7 @@ from nbbtf_jax.sampling.run import plan_run, sample
 from nbbtf_jax.sampling.settings import Settings
 
 FILE = "data/ma_outages_weekly.csv"
+SAMPLED = {"refit": 36, "restart": 9}
 
 
 def fit(towns, max_workers=None, **settings):
@@ -103,9 +104,13 @@ def refit(towns, settings):
 
 
 def restart(towns, settings):
-    with tempfile.TemporaryDirectory() as folder:
-        seconds = [run_command(towns.iloc[:, :1], settings, folder, f"{folder}/{run}") for run in (1, 2)]
-    print(f"{towns.columns[0]}: {seconds[0]:.1f} s, then {seconds[1]:.1f} s: {seconds[1] / seconds[0]:.2f}×")
+    ratios = []
+    for name in towns.columns[: 1 if settings else None]:
+        with tempfile.TemporaryDirectory() as folder:
+            first, second = (run_command(towns[[name]], settings, folder, f"{folder}/{run}") for run in "ab")
+        ratios.append(second / first)
+        print(f"{name}: {first:.1f} s, then {second:.1f} s: {ratios[-1]:.2f}×")
+    print(f"median: {np.median(ratios):.2f}×")
 
 
 CASES = {case.__name__: case for case in (converge, cores, refit, restart)}
@@ -115,7 +120,9 @@ def main():
     parser = make_parser(__doc__)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument(
-        "--towns", type=int, help="a seeded sample of this many; the default is all, or 36 for refit"
+        "--towns",
+        type=int,
+        help="a seeded sample of this many; the default is all, 36 for refit and 9 for restart",
     )
     parser.add_argument("--out", help="keep the outputs of `converge` in this folder")
     parser.add_argument("--only", nargs="+", help="these towns")
@@ -128,7 +135,7 @@ def main():
     if arguments.quick:
         towns, settings = towns.iloc[:30, :9], {"sampler": "paper", "num_warmup": 5, "num_samples": 10}
     for name in arguments.cases:
-        count = min(arguments.towns or (36 if name == "refit" else towns.shape[1]), towns.shape[1])
+        count = min(arguments.towns or SAMPLED.get(name, towns.shape[1]), towns.shape[1])
         chosen = towns if count == towns.shape[1] else towns.sample(count, axis=1, random_state=0)
         case = partial(converge, out=arguments.out) if name == "converge" else CASES[name]
         case(towns[arguments.only] if arguments.only else chosen, settings)

@@ -1,7 +1,8 @@
 """The compiled programs: start a batch of chains, and advance it by a segment of draws."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ from nbbtf_jax.blocks.state import Data
 from nbbtf_jax.model import Model, scalar_parameters
 from nbbtf_jax.numerics import random
 from nbbtf_jax.numerics.random import Key
-from nbbtf_jax.sampling import kernel
+from nbbtf_jax.sampling import kernel, traces
 from nbbtf_jax.sampling.kernel import Chain
 from nbbtf_jax.sampling.sweeps import moves
 
@@ -42,9 +43,8 @@ def segment_program(model: Model, sampler: str, platform: str) -> Any:
     `sweeps` has the number of sweeps before each of the segment's draws. No run length is compiled in.
     """
     dispersion = model.dispersion if isinstance(model.dispersion, str) else 1.0  # a fixed r is in the state
-    return _segment_program(
-        replace(model, season=None, season_harmonics=None, dispersion=dispersion), sampler, platform
-    )
+    model = replace(model, season=None, season_harmonics=None, dispersion=dispersion)
+    return _segment_program(model, sampler, platform, traces.folder)
 
 
 @cache
@@ -56,7 +56,7 @@ def _start_program(model: Model, platform: str) -> Any:
 
 
 @cache
-def _segment_program(model: Model, sampler: str, platform: str) -> Any:
+def _segment_program(model: Model, sampler: str, platform: str, folder: Path | None) -> Any:
     def segment(
         lanes: Lane, chains: Chain, num_warmup: Array, sweeps: Array
     ) -> tuple[Chain, dict[str, Array]]:
@@ -78,7 +78,9 @@ def _segment_program(model: Model, sampler: str, platform: str) -> Any:
 
         return lax.scan(next_draw, chains, sweeps)
 
-    return _jit(segment, platform)
+    if folder is None:
+        return _jit(segment, platform)
+    return traces.kept_on_disk(segment, repr((model, sampler)), folder, partial(_jit, platform=platform))
 
 
 def _jit(function: Any, platform: str) -> Any:

@@ -92,8 +92,15 @@ def test_changed_input_or_settings_start_afresh(killed, nbbtf_fit, sampled, tmp_
 
 
 def test_ctrl_c_is_quiet_and_a_second_run_compiles_nothing(killed, towns_file, cache, tmp_path):
-    compiled = set(cache.rglob("*-cache"))
+    def cached():
+        return {
+            path: path.stat().st_mtime_ns
+            for path in cache.rglob("*")
+            if path.name.endswith(("-cache", ".trace"))
+        }
+
+    before = cached()
     status, messages = stop_part_way(towns_file, tmp_path, cache, signal.SIGINT)
     assert (status, "Traceback" in messages, "same command again" in messages) == (130, False, True)
-    assert compiled
-    assert set(cache.rglob("*-cache")) == compiled
+    assert {path.suffix for path in before} == {"", ".trace"}
+    assert cached() == before
