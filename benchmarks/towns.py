@@ -7,13 +7,14 @@ refit     converged towns with another seed: how far their log-trend medians mov
 restart   `nbbtf fit` of one town, start to exit, with an empty compilation cache and then a full one
 """
 
+import multiprocessing
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -30,14 +31,10 @@ FILE = "data/ma_outages_weekly.csv"
 SAMPLED = {"refit": 36, "restart": 9}
 
 
-def fit(towns, max_workers=None, **settings):
+def fit(towns, **settings):
     plan = plan_run(Model(), Settings(**settings), num_series=towns.shape[1], length=len(towns))
     jobs = enumerate(build_series(counts, Model()) for counts in towns.to_numpy().T)
-    return sample(plan, jobs, max_workers=max_workers)
-
-
-def warm_up(towns):
-    list(fit(towns, num_warmup=0, num_samples=1))
+    return sample(plan, jobs)
 
 
 def run_command(towns, settings, folder, out):
@@ -68,17 +65,22 @@ def converge(towns, settings, out=None):
         print(f"the baseline would need {allowed:.0f} s: {cpu_seconds / allowed:.2f}× that")
 
 
+def time_fit(towns, settings):
+    list(fit(towns, num_warmup=0, num_samples=4))  # compiles
+    start = time.perf_counter()
+    for _ in fit(towns, **settings):
+        pass
+    return time.perf_counter() - start
+
+
 def cores(towns, settings):
-    warm_up(towns)
     everything, seconds = os.sched_getaffinity(0), []
     for allowed in ({min(everything)}, everything):
-        for thread in os.listdir("/proc/self/task"):
-            with suppress(ProcessLookupError):  # the thread has just ended
-                os.sched_setaffinity(int(thread), allowed)
-        start = time.perf_counter()
-        count = sum(1 for _ in fit(towns, **settings))
-        seconds.append(time.perf_counter() - start)
-        print(f"{count} towns on {len(allowed)} core(s): {seconds[-1]:.1f} s")
+        # A fresh process, pinned from birth, since XLA sizes its thread pools once.
+        os.sched_setaffinity(0, allowed)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            seconds.append(pool.submit(time_fit, towns, settings).result())
+        print(f"{towns.shape[1]} towns on {len(allowed)} core(s): {seconds[-1]:.1f} s")
     print(f"speed-up: {seconds[0] / seconds[1]:.2f}×")
 
 
