@@ -2,7 +2,8 @@
 
 converge  `nbbtf fit` of every town: the share converged, peak memory, and CPU time beside the
           baseline's 4 × 20,000 sweeps a town
-cores     one worker on one core against all of them, on an otherwise idle machine
+cores     one core against all of them, and against a separate process on each, which shows what the
+          machine itself allows
 refit     converged towns with another seed: how far their log-trend medians move
 restart   `nbbtf fit` of one town, start to exit, with an empty compilation cache and then a full one
 """
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -73,15 +75,33 @@ def time_fit(towns, settings):
     return time.perf_counter() - start
 
 
+def time_pinned(shares, settings):
+    """Seconds for the slowest of several (cores, towns), which run at once."""
+    everything, futures = os.sched_getaffinity(0), []
+    with ExitStack() as stack:
+        for allowed, towns in shares:
+            # A fresh process, pinned from birth, since XLA sizes its thread pools once.
+            os.sched_setaffinity(0, allowed)
+            pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
+            futures.append(pool.submit(time_fit, towns, settings))
+        os.sched_setaffinity(0, everything)
+        return max(future.result() for future in futures)
+
+
 def cores(towns, settings):
-    everything, seconds = os.sched_getaffinity(0), []
-    for allowed in ({min(everything)}, everything):
-        # A fresh process, pinned from birth, since XLA sizes its thread pools once.
-        os.sched_setaffinity(0, allowed)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            seconds.append(pool.submit(time_fit, towns, settings).result())
-        print(f"{towns.shape[1]} towns on {len(allowed)} core(s): {seconds[-1]:.1f} s")
-    print(f"speed-up: {seconds[0] / seconds[1]:.2f}×")
+    everything = sorted(os.sched_getaffinity(0))[: towns.shape[1]]
+    count = len(everything)
+    alone = time_pinned([(everything[:1], towns)], settings)
+    print(f"{towns.shape[1]} towns on one core: {alone:.1f} s")
+    rivals = {
+        f"on {count} cores": [(everything, towns)],
+        "split between a process a core": [
+            ([core], towns.iloc[:, first::count]) for first, core in enumerate(everything)
+        ],
+    }
+    for label, shares in rivals.items():
+        seconds = time_pinned(shares, settings)
+        print(f"{label}: {seconds:.1f} s, {alone / seconds:.2f}× as fast")
 
 
 def refit(towns, settings):
